@@ -1,0 +1,3 @@
+from ffgate.cli import main
+
+main()

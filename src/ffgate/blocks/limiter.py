@@ -1,0 +1,44 @@
+"""Magnitude and rate limiter.
+
+    low ≤ y ≤ high        |dy/dt| ≤ rate
+
+`rate` > 0 is in x's units per second. Starts at `initial`. A channel that starts or is reset
+outside its limits is not thrown onto them: it follows x inwards, and never moves further out.
+Without `initial`, the first input is limited in magnitude only.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffgate.blocks.bank import Bank, Floats, assign, channels, require, require_step
+
+
+class Limiter(Bank):
+    _state = ("_output",)
+
+    def __init__(
+        self,
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+        rate: ArrayLike = np.inf,
+        *,
+        initial: ArrayLike = np.nan,
+    ) -> None:
+        self._low, self._high, self._rate, self._output = channels(low, high, rate, initial)
+        require(self._low <= self._high, "low must not be above high")
+        require(self._rate > 0, "rate must be above zero")
+
+    def reset(self, y: ArrayLike, where: ArrayLike = True) -> None:
+        """Make `y` the present output of the chosen channels."""
+        assign(self._output, y, where)
+
+    def step(self, x: ArrayLike, dt: float) -> Floats:
+        require_step(dt)
+        last = self._output
+        reach = self._rate * dt if dt else np.where(np.isinf(self._rate), np.inf, 0.0)
+        # fmin and fmax pass over the NaN of a channel that has no output yet.
+        low = np.fmax(np.fmin(self._low, last), last - reach)
+        high = np.fmin(np.fmax(self._high, last), last + reach)
+        output: Floats = np.minimum(np.maximum(np.asarray(x, dtype=float), low), high)
+        self._output[:] = output
+        return output

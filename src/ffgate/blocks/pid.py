@@ -1,0 +1,79 @@
+"""PID in ideal form, with external reset.
+
+    output = gain·e + D + I         e = setpoint − pv, or pv − setpoint when `direct`
+    D = gain·derivative · s / (filter·s + 1) · (e without the setpoint)
+    I = 1 / (reset·s + 1) · (feedback − D)
+
+`feedback` is what really became of the last output. While the two are equal, I integrates the
+error. When something holds the output back, I settles at that value and does not wind up.
+`reset` > 0, or infinite for no integral; `derivative` ≥ 0; `filter` defaults to a tenth of it.
+Starts with I at `initial`.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffgate.blocks.bank import Bank, Floats, assign, channels, require, require_times
+from ffgate.blocks.rate import Rate
+
+
+class PID(Bank):
+    _state = ("_integral", "_derivative_part", "_output", "_started", "_pv_rate")
+
+    def __init__(
+        self,
+        gain: ArrayLike,
+        reset: ArrayLike,
+        derivative: ArrayLike = 0.0,
+        *,
+        filter: ArrayLike | None = None,
+        direct: ArrayLike = False,
+        initial: ArrayLike = 0.0,
+    ) -> None:
+        filter = np.divide(derivative, 10) if filter is None else filter
+        gain, self._reset, self._derivative, filter, direct, self._integral = channels(
+            gain, reset, derivative, filter, direct, initial
+        )
+        require(np.isfinite(gain), "gain must be finite")
+        require(self._reset > 0, "reset must be above zero")
+        require_times(derivative=self._derivative)
+        self._gain = np.where(direct, -gain, gain)
+        self._pv_rate = Rate(filter)
+        self._derivative_part = np.zeros_like(gain)
+        self._output = self._integral.copy()
+        self._started = np.zeros(len(gain), dtype=bool)
+
+    def reset(
+        self, output: ArrayLike, setpoint: ArrayLike, pv: ArrayLike, where: ArrayLike = True
+    ) -> None:
+        """Bumpless start: at this setpoint and PV, the chosen channels give `output`."""
+        assign(self._integral, output - self._gain * np.subtract(setpoint, pv), where)
+        assign(self._derivative_part, 0.0, where)
+        assign(self._output, output, where)
+        self._pv_rate.reset(pv, where)
+        self._started |= np.asarray(where, dtype=bool)
+
+    def step(
+        self,
+        setpoint: ArrayLike,
+        pv: ArrayLike,
+        dt: float,
+        *,
+        feedback: ArrayLike | None = None,
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+    ) -> Floats:
+        """The output, within `low` and `high`. `feedback` defaults to the last output."""
+        if not self._started.all():  # or the first PV would look like a jump from zero
+            self._pv_rate.reset(pv, ~self._started)
+            self._started[:] = True
+        pv_rate = self._pv_rate.step(pv, dt)
+        applied = self._output if feedback is None else np.asarray(feedback, dtype=float)
+        # dt/reset integrates a held error exactly; the cap keeps a very long step stable.
+        weight = np.minimum(dt / self._reset, 1.0)
+        self._integral += weight * (applied - self._derivative_part - self._integral)
+        self._derivative_part = -self._gain * self._derivative * pv_rate
+        proportional = self._gain * np.subtract(setpoint, pv)
+        output: Floats = np.clip(proportional + self._derivative_part + self._integral, low, high)
+        self._output[:] = output
+        return output

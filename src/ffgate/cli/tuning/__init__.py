@@ -1,0 +1,5 @@
+"""The commands that lead from a historian export to a tuned loop."""
+
+import typer
+
+commands = typer.Typer()

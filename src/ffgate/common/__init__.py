@@ -1,0 +1,1 @@
+"""Small internal helpers that the gateway, the simulator and the tuning tools share."""

@@ -1,0 +1,1 @@
+"""The simulator and the gateway together on loopback. Internal: use `ffgate demo`."""
