@@ -20,7 +20,7 @@ class LeadLag(Bank):
         lead, lag, initial = channels(lead, lag, initial)
         require_times(lead=lead, lag=lag)
         require((lead == 0) | (lag > 0), "a lead needs a lag")
-        self._net_lead: Floats = lead - lag
+        self._net_lead = lead - lag
         self._rate = Rate(lag, initial=initial)
 
     def reset(self, x: ArrayLike, where: ArrayLike = True) -> None:
@@ -28,4 +28,5 @@ class LeadLag(Bank):
         self._rate.reset(x, where)
 
     def step(self, x: ArrayLike, dt: float) -> Floats:
-        return np.asarray(x, dtype=float) + self._net_lead * self._rate.step(x, dt)
+        output: Floats = np.asarray(x, dtype=float) + self._net_lead * self._rate.step(x, dt)
+        return output

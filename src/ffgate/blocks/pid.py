@@ -62,15 +62,19 @@ class PID(Bank):
         feedback: ArrayLike | None = None,
         low: ArrayLike = -np.inf,
         high: ArrayLike = np.inf,
+        hold: ArrayLike = False,
     ) -> Floats:
-        """The output, within `low` and `high`. `feedback` defaults to the last output."""
+        """The output, within `low` and `high`.
+
+        `feedback` defaults to the last output. Where `hold` is true, the integral stands still.
+        """
         if not self._started.all():  # or the first PV would look like a jump from zero
             self._pv_rate.reset(pv, ~self._started)
             self._started[:] = True
         pv_rate = self._pv_rate.step(pv, dt)
         applied = self._output if feedback is None else np.asarray(feedback, dtype=float)
         # dt/reset integrates a held error exactly; the cap keeps a very long step stable.
-        weight = np.minimum(dt / self._reset, 1.0)
+        weight = np.where(hold, 0.0, np.minimum(dt / self._reset, 1.0))
         self._integral += weight * (applied - self._derivative_part - self._integral)
         self._derivative_part = -self._gain * self._derivative * pv_rate
         proportional = self._gain * np.subtract(setpoint, pv)

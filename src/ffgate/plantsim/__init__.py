@@ -1,1 +1,6 @@
-"""The simulator."""
+"""An OPC UA plant simulator: process models behind a stand-in DCS. See docs/simulator.md."""
+
+from ffgate.plantsim.plant import Plant
+from ffgate.plantsim.unit import Options
+
+__all__ = ["Options", "Plant"]

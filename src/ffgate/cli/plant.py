@@ -1,0 +1,79 @@
+"""`ffgate plant`"""
+
+import math
+from typing import Annotated, Any, cast
+
+import typer
+
+from ffgate.cli.logs import start_logging
+from ffgate.cli.output import note
+from ffgate.cli.signals import run_until_stopped
+from ffgate.common.errors import InputError
+from ffgate.common.units import parse_duration
+
+
+def plant(
+    models: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[MODEL]...",
+            help="reactor, tank, column or a process file. Default: reactor and tank.",
+        ),
+    ] = None,
+    url: Annotated[str, typer.Option(help="Where to listen.")] = "opc.tcp://127.0.0.1:4840",
+    speed: Annotated[float, typer.Option(help="Times faster than real time.")] = 1.0,
+    lockstep: Annotated[
+        bool, typer.Option("--lockstep", help="Take a step for each of a gateway's heartbeats.")
+    ] = False,
+    step: Annotated[
+        str | None, typer.Option(help="Plant time a step; in lockstep, the gateway's scan.")
+    ] = None,
+    noise: Annotated[float, typer.Option(help="Standard deviation, in % of each range.")] = 0.0,
+    seed: Annotated[int, typer.Option(help="Of the noise.")] = 0,
+    valve_lag: Annotated[str, typer.Option(help="A time, such as 2s.")] = "0s",
+    mismatch: Annotated[float, typer.Option(help="0.2 makes the valve 20 % stronger.")] = 0.0,
+    wiring: Annotated[str, typer.Option(help="actuator, bias or controller.")] = "actuator",
+    anti_windup: Annotated[
+        str | None, typer.Option(help="What the PID heeds: reset_feedback, limits, flags or none.")
+    ] = None,
+    watchdog: Annotated[
+        str | None, typer.Option(help="How long the DCS waits for a heartbeat.")
+    ] = None,
+) -> None:
+    """Serve a simulated plant, behind a stand-in DCS, over OPC UA."""
+    from ffgate.plantsim import Options, Plant
+
+    start_logging()
+    models = models or ["reactor", "tank"]
+    simulator = Plant(
+        *models,
+        url=url,
+        speed=speed,
+        lockstep=lockstep,
+        step=_seconds("--step", step),
+        options=Options(
+            noise=noise,
+            seed=seed,
+            valve_lag=_seconds("--valve-lag", valve_lag) or 0.0,
+            mismatch=mismatch,
+            wiring=cast(Any, wiring),
+            anti_windup=cast(Any, anti_windup),
+            watchdog=_seconds("--watchdog", watchdog),
+        ),
+    )
+
+    async def serve() -> None:
+        async with simulator:
+            note(f"serving {', '.join(models)} at {simulator.url}; Ctrl-C stops it")
+            if lockstep:
+                await simulator.engaged(timeout=math.inf)
+            await simulator.advance(math.inf)
+
+    run_until_stopped(serve())
+
+
+def _seconds(option: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_duration(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None

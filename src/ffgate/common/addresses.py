@@ -1,0 +1,30 @@
+"""Network addresses as users write them."""
+
+from urllib.parse import urlsplit
+
+from ffgate.common.errors import InputError
+
+
+def normal_url(url: str) -> str:
+    """An OPC UA URL with its port. Errors do not repeat the URL: it may hold a password."""
+    try:
+        parts = urlsplit(url.strip())
+        port = parts.port
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        raise InputError("not a valid URL; write it like opc.tcp://127.0.0.1:4840") from None
+    if "@" in url:
+        raise InputError("a URL must not hold a user name or password; use `login` in the config")
+    if parts.scheme != "opc.tcp" or not parts.hostname or " " in parts.netloc:
+        raise InputError("not an OPC UA URL; write it like opc.tcp://127.0.0.1:4840")
+    if port is None:
+        parts = parts._replace(netloc=f"{parts.netloc.rstrip(':')}:4840")
+    return parts.geturl()
+
+
+def host_and_port(address: str) -> tuple[str, int]:
+    """From `host:port` or `[v6]:port`. A port alone means loopback."""
+    host, _, port = address.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) < 65536) or "/" in host:
+        raise InputError(f"{address!r} is not an address; write it like 127.0.0.1:9464")
+    return host.strip("[]") or "127.0.0.1", int(port)

@@ -1,0 +1,24 @@
+"""The process models, by name or from a file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ffgate.common.errors import InputError, did_you_mean
+from ffgate.common.yaml_file import load_yaml
+from ffgate.plantsim.models.linear import LinearUnit, ProcessFile
+from ffgate.plantsim.models.reactor import reactor
+from ffgate.plantsim.models.tank import Tank
+from ffgate.plantsim.unit import Options, Unit
+
+BUILT_IN: dict[str, Callable[[Options], Unit]] = {"reactor": reactor, "tank": Tank}
+
+
+def build_unit(model: str | Path, options: Options) -> Unit:
+    if isinstance(model, str) and model in BUILT_IN:
+        return BUILT_IN[model](options)
+    if not Path(model).exists():
+        raise InputError(
+            f"{str(model)!r} is neither a file nor a built-in model ({', '.join(BUILT_IN)})"
+            + did_you_mean(str(model), BUILT_IN)
+        )
+    return LinearUnit(load_yaml(Path(model), ProcessFile), options)

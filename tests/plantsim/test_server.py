@@ -1,0 +1,52 @@
+import pytest
+from asyncua import Client, ua
+
+from ffgate.common.errors import InputError, RunError
+from ffgate.plantsim import Plant
+from tests.support.cli import ffgate
+
+
+async def test_any_client_can_browse_read_and_upset_the_plant():
+    async with Plant("reactor", "tank", speed=20) as plant, Client(plant.url) as client:
+        pv = await client.nodes.objects.get_child(["2:reactor", "2:TT100", "2:TT100.PV"])
+        assert await pv.read_type_definition() == ua.NodeId(ua.ObjectIds.AnalogItemType)
+        assert await (await pv.get_child("0:EURange")).read_value() == ua.Range(-20, 130)
+        unit = await (await pv.get_child("0:EngineeringUnits")).read_value()
+        assert unit.DisplayName.Text == "°C"
+
+        upset = client.get_node("ns=2;s=TT100.SET")
+        for node, value, refusal in (
+            (pv, 1.0, ua.uaerrors.BadNotWritable),
+            (upset, float("nan"), ua.uaerrors.BadOutOfRange),
+            (upset, 1e6, ua.uaerrors.BadOutOfRange),
+            (upset, "hot", ua.uaerrors.BadTypeMismatch),
+        ):
+            with pytest.raises(refusal):
+                await node.write_value(value)
+        await upset.write_value(65.0)
+        await plant.advance(1)
+        assert await pv.read_value() == 65
+        assert await client.get_node("ns=2;s=Clock").read_value() >= 1
+
+        with pytest.raises(RunError, match="cannot listen"):
+            async with Plant(url=plant.url):
+                pass
+        with pytest.raises(InputError, match=r"did you mean 'TT100\.SET'"):
+            await plant.write("TT100.SETT", 1)
+        with pytest.raises(TimeoutError):
+            await plant.until(lambda: False, within=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["tank", "tank"], "defined twice"),
+        (["--speed", "0"], "speed must be above zero"),
+        (["--valve-lag", "2"], "--valve-lag: 2 needs a unit"),
+        (["--url", "http://127.0.0.1"], "not an OPC UA URL"),
+    ],
+)
+def test_bad_usage_is_explained(arguments, message):
+    result = ffgate("plant", *arguments)
+    assert result.returncode == 2
+    assert message in result.stderr
