@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ffgate.cli import tuning
+from ffgate.cli import column, commissioning, plant, run, tuning
 from ffgate.common.errors import UserError
 
 app = typer.Typer(
@@ -20,7 +20,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(plant.plant)
+app.command()(run.run)
+app.add_typer(commissioning.commands)
 app.add_typer(tuning.commands)
+app.add_typer(column.commands, name="column")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,130 @@
+"""Rules that span several keys. They read the raw data, passing over what the schema refuses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ffgate.common.errors import InputError, did_you_mean
+from ffgate.common.node_ids import parse_node_id
+from ffgate.common.units import parse_duration
+from ffgate.common.yaml_file import Problem
+from ffgate.common.yaml_tree import Place
+from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES, ANTI_WINDUP_ROUTES, NEEDED_ROLES, Tags
+
+MAX_DELAY_SCANS = 1_000_000
+MAX_DELAY_SCANS_IN_ALL = 10_000_000
+MAX_READBACK_SCANS = 1_000
+
+
+def cross_check(data: dict[str, Any]) -> Iterator[Problem]:
+    loops = _sections(data.get("loops"))
+    for name, loop in loops.items():
+        yield from _wiring(("loops", name), loop)
+    yield from _one_writer_a_tag(loops)
+    yield from _scans(data, loops)
+
+
+def _mapping(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _sections(value: Any) -> dict[str, dict[str, Any]]:
+    return {name: entry for name, entry in _mapping(value).items() if isinstance(entry, dict)}
+
+
+def _node(value: Any) -> str | None:
+    text = _mapping(value).get("node", value)
+    try:
+        return str(parse_node_id(text)) if isinstance(text, str) else None
+    except InputError:
+        return None
+
+
+def _seconds(value: Any) -> float:
+    try:
+        return parse_duration(value) if isinstance(value, str) else 0.0
+    except InputError:
+        return 0.0
+
+
+def _signals(place: Place, loop: dict[str, Any]) -> Iterator[tuple[Place, dict[str, Any]]]:
+    """Each term, and each section within a term that has an input of its own."""
+    for name, term in _sections(loop.get("feedforward")).items():
+        yield (*place, "feedforward", name), term
+        for key, inner in _sections(term).items():
+            if "input" in inner:
+                yield (*place, "feedforward", name, key), inner
+
+
+def _wiring(place: Place, loop: dict[str, Any]) -> Iterator[Problem]:
+    wiring, tags = str(loop.get("wiring")), loop.get("tags")
+    if wiring not in NEEDED_ROLES or not isinstance(tags, dict):
+        return
+    unknown = [key for key in tags if key not in Tags.model_fields]
+
+    def given(role: str) -> bool:  # a misspelt role is reported as such, and not again as missing
+        hints = (did_you_mean(key, Tags.model_fields) for key in unknown)
+        return tags.get(role) is not None or did_you_mean(role, [role]) in hints
+
+    for role in NEEDED_ROLES[wiring]:
+        if not Tags.model_fields[role].is_required() and not given(role):
+            yield (*place, "tags"), f"the {wiring} wiring needs the tag {role!r}"
+    if wiring == "actuator":
+        for route in ANTI_WINDUP_ROUTES:
+            if any(map(given, route)) and not all(map(given, route)):
+                yield (*place, "tags"), f"{' and '.join(route)} go together; give both"
+        if not any(map(given, ANTI_WINDUP_ROLES)):
+            routes = ", or ".join(" and ".join(route) for route in ANTI_WINDUP_ROUTES)
+            yield (*place, "tags"), f"the PID would wind up; give {routes}"
+    if wiring == "controller" and loop.get("pid") is None:
+        yield place, "the controller wiring needs `pid`, such as pid: {gain: 0.9, reset: 25s}"
+    if wiring != "controller" and loop.get("pid") is not None:
+        yield (*place, "pid"), f"the {wiring} wiring uses the DCS's PID; remove this"
+    for term_place, term in _signals(place, loop):
+        if wiring == "bias" and term.get("kind") == "ratio":
+            yield (*term_place, "kind"), "a ratio scales the whole output, so it cannot be a bias"
+
+
+def _one_writer_a_tag(loops: dict[str, dict[str, Any]]) -> Iterator[Problem]:
+    writers: dict[str, tuple[str, str]] = {}
+    for name, loop in loops.items():
+        tags = _mapping(loop.get("tags"))
+        for role in ("output", *ANTI_WINDUP_ROLES, "heartbeat"):
+            if (node := _node(tags.get(role))) is None:
+                continue
+            first = writers.setdefault(node, (name, role))
+            if first != (name, role) and not first[1] == role == "heartbeat":
+                problem = f"{node} is already the {first[1]} of {first[0]}; a tag has one writer"
+                yield ("loops", name, "tags", role), problem
+
+    for name, loop in loops.items():
+        tags = _mapping(loop.get("tags"))
+        roles = ("pv", "setpoint", "pid_output", "remote", "auto")
+        inputs: list[tuple[Place, Any]] = [(("loops", name, "tags", r), tags.get(r)) for r in roles]
+        inputs += [((*at, "input"), s.get("input")) for at, s in _signals(("loops", name), loop)]
+        for place, value in inputs:
+            writer, role = writers.get(_node(value) or "", ("", ""))
+            if writer == name:
+                yield place, f"this is also the loop's {role}: the loop would chase its own writes"
+
+
+def _scans(data: dict[str, Any], loops: dict[str, dict[str, Any]]) -> Iterator[Problem]:
+    unset = [name for name, loop in loops.items() if (loop.get("scan") or data.get("scan")) is None]
+    if unset:
+        yield ("loops", unset[0]), "no scan time; put `scan: 500ms` here or at the top of the file"
+    in_all = 0.0
+    for name, loop in loops.items():
+        if not (scan := _seconds(loop.get("scan") or data.get("scan"))):
+            continue
+        if _seconds(loop.get("readback_delay")) / scan > MAX_READBACK_SCANS:
+            problem = f"longer than the limit of {MAX_READBACK_SCANS:,} scans"
+            yield ("loops", name, "readback_delay"), problem
+        for place, signal in _signals(("loops", name), loop):
+            scans = _seconds(signal.get("delay")) / scan
+            if scans > MAX_DELAY_SCANS:
+                problem = f"longer than the limit of {MAX_DELAY_SCANS:,} scans; use a slower scan"
+                yield (*place, "delay"), problem
+            else:
+                in_all += scans
+    if in_all > MAX_DELAY_SCANS_IN_ALL:
+        limit = f"{MAX_DELAY_SCANS_IN_ALL:,}"
+        yield ("loops",), f"the delays sum to more than the limit of {limit} scans; scan slower"

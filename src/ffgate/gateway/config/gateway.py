@@ -1,0 +1,46 @@
+"""The whole file."""
+
+from pathlib import Path
+from typing import Annotated, cast
+
+from pydantic import Field, field_validator
+
+from ffgate.common.addresses import host_and_port
+from ffgate.common.schema import Name, Section, Version
+from ffgate.common.yaml_file import load_yaml
+from ffgate.gateway.config.cross_checks import cross_check
+from ffgate.gateway.config.loop import Loop, Scan
+from ffgate.gateway.config.server import Server
+from ffgate.gateway.config.tags import NodeId
+
+
+class Config(Section):
+    """An ffgate config."""
+
+    version: Version
+    """The version of this format."""
+    server: Server
+    scan: Scan | None = None
+    """The scan time of every loop that does not set its own."""
+    http: str | None = "127.0.0.1:9464"
+    """Where metrics and health are served, as `host:port`, or `off`."""
+    clock: NodeId | None = None
+    """A simulator's time in seconds, to follow instead of the wall's."""
+    loops: Annotated[dict[Name, Loop], Field(min_length=1)]
+    """The loops, by name."""
+
+    @field_validator("http")
+    @classmethod
+    def _address_or_off(cls, address: str | None) -> str | None:
+        if address is None or address.lower() in ("off", "false", "none"):
+            return None
+        host_and_port(address)
+        return address
+
+    def scan_of(self, loop: Loop) -> float:
+        return cast(float, loop.scan or self.scan)  # `cross_check` makes sure of one
+
+
+def load_config(path: str | Path) -> Config:
+    """Read a config, or raise a `ValueError` that lists every mistake in it."""
+    return load_yaml(Path(path), Config, cross_check)

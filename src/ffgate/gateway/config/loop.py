@@ -1,0 +1,83 @@
+"""One loop's section."""
+
+import math
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from ffgate.common.schema import Duration, Name, Number, PidTuning, Range, Section
+from ffgate.common.units import NUMBER, SECONDS_IN
+from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES, Tags
+from ffgate.gateway.config.terms import Term
+
+Scan = Annotated[Duration, Field(ge=0.01, le=3600)]
+
+
+def _parse_rate(value: object) -> float:
+    match = re.fullmatch(rf"({NUMBER})\s*(?:/\s*(s|min|h))?", str(value).strip())
+    if not match or not 0 < float(match[1]) < math.inf:
+        raise ValueError("must be above zero, in output units a time, such as 2/s or 30/min")
+    return float(match[1]) / SECONDS_IN[match[2] or "s"]
+
+
+class Limits(Range):
+    """The limits of `output`."""
+
+    rate: Annotated[float, BeforeValidator(_parse_rate)] | None = None
+    """The fastest move, such as `2/s` or `30/min`. A plain number is per second."""
+    trim: Range | None = None
+    """Bounds of the trim, which must include zero. One number means plus or minus that."""
+
+    @field_validator("trim", mode="before")
+    @classmethod
+    def _plus_or_minus(cls, value: Any) -> Any:
+        if isinstance(value, str) and re.fullmatch(NUMBER, value):
+            return {"low": -float(value), "high": value}
+        return value
+
+    @field_validator("trim")
+    @classmethod
+    def _includes_zero(cls, trim: Range | None) -> Range | None:
+        if trim and not trim.low <= 0 <= trim.high:
+            raise ValueError("must include zero, since a loop engages with no trim")
+        return trim
+
+
+class Loop(Section):
+    wiring: Literal["actuator", "bias", "controller"]
+    """What `output` is: the PID's output plus the trim, the trim alone, or ffgate's own PID's."""
+    scan: Scan | None = None
+    """This loop's own scan time."""
+    tags: Tags
+    limits: Limits
+    pid: PidTuning | None = None
+    """ffgate's own PID, for the `controller` wiring."""
+    readback_delay: Duration | None = None
+    """The longest that `readback` may trail `output`. Default: 8 scans, and at least 2 s."""
+    readback_tolerance: Annotated[Number, Field(gt=0)] | None = None
+    """How far `readback` may stray before it counts as a limit. Default: 0.1 % of the span."""
+    feedforward: dict[Name, Term] = Field(default_factory=dict)
+    """The terms, by name."""
+
+    @property
+    def written(self) -> dict[str, str]:
+        """Node ids by role, less the heartbeat. Anti-windup is the DCS's in other wirings."""
+        roles = ("output", *ANTI_WINDUP_ROLES) if self.wiring == "actuator" else ("output",)
+        return {role: node for role in roles if (node := self.tags.node(role))}
+
+    @property
+    def read(self) -> list[str]:
+        """The node ids whose values the loop uses."""
+        roles = ["heartbeat", "pv", "setpoint", "pid_output", "readback", "remote", "auto"]
+        nodes = [self.tags.node(role) for role in roles]
+        if self.wiring == "bias":
+            nodes.append(self.tags.output)
+        for term in self.feedforward.values():
+            nodes += [signal.input for signal in term.signals]
+            nodes.append(term.enable.node if term.enable else None)
+        return [node for node in nodes if node]
+
+    def readback_scans(self, scan: float) -> int:
+        delay = max(8 * scan, 2.0) if self.readback_delay is None else self.readback_delay
+        return max(2, math.ceil(delay / scan - 1e-9))

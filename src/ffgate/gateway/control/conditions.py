@@ -1,0 +1,48 @@
+"""Tags that mean true or false: plain Booleans, and mode tags compared with a value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.gateway.config.tags import Condition
+from ffgate.gateway.image import ABSENT, NOT_GOOD, Image
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float({"true": "1", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        return np.nan
+
+
+class Conditions:
+    def __init__(self, conditions: Sequence[Condition | None], image: Image) -> None:
+        self._image = image
+        self.tags = image.indices(each.node if each else None for each in conditions)
+        self._absent = self.tags == ABSENT
+        self._choices = [condition.equals if condition else () for condition in conditions]
+        self._plain = np.array([not choices for choices in self._choices], dtype=bool)
+        self._numbers = np.full((max([1, *map(len, self._choices)]), len(conditions)), np.nan)
+        self._numbers[0, self._plain] = 1
+        for column in np.flatnonzero(~self._plain):
+            choices = self._choices[column]
+            self._numbers[: len(choices), column] = [_as_number(choice) for choice in choices]
+        self.truth = np.full(len(conditions), np.nan)
+        self._only_text = np.isnan(self._numbers).all(axis=0)
+
+    def evaluate(self, numbers: Floats) -> Floats:
+        """1, 0, or NaN where it cannot be told. A condition that is not configured is 1."""
+        value = numbers[self.tags]
+        truth: Floats = (value == self._numbers).any(axis=0).astype(float)
+        # A plain tag that reads 2 is a mode tag without its `equals`, and may not mean true.
+        not_boolean = self._plain & (value != 0) & (value != 1)
+        truth[np.isnan(value) | not_boolean | self._only_text] = np.nan
+        truth[self._absent] = 1
+        if text := self._image.text:
+            for column in np.flatnonzero(np.isnan(value) & ~self._plain):
+                tag = int(self.tags[column])
+                if tag in text and not self._image.status[tag] & NOT_GOOD:
+                    truth[column] = text[tag].strip() in self._choices[column]
+        self.truth = truth
+        return truth

@@ -1,0 +1,72 @@
+"""Why a loop is in its state, or a term holds, in words."""
+
+import math
+
+from ffgate.gateway.config.tags import Tags
+from ffgate.gateway.control.kinds import KINDS
+from ffgate.gateway.control.loops import LoopBank
+from ffgate.gateway.control.states import Cause, Hold
+from ffgate.gateway.control.terms import Terms
+from ffgate.gateway.image import NO_VALUE_YET, NOT_GOOD, Image
+from ffgate.gateway.opcua.faults import status_name
+
+_CAUSES = {
+    Cause.NO_LINK: "no current data from the server",
+    Cause.SHADOW: "computing the trim, and writing nothing",
+    Cause.OTHER_WRITER: "someone else is beating its heartbeat",
+    Cause.LISTENING: "making sure that nobody else is beating its heartbeat",
+    Cause.LOCAL: "remote is false",
+    Cause.REMOTE: "remote is true",
+}
+
+
+def tag_fault(image: Image, tag: int) -> str:
+    """What is wrong with a tag's value, as the rest of a sentence that starts with the tag."""
+    if tag in image.problems:
+        return image.problems[tag]
+    status, value = int(image.status[tag]), float(image.value[tag])
+    if status == NO_VALUE_YET:
+        return "has no value yet"
+    if status & NOT_GOOD:
+        return f"has the quality {status_name(status)}"
+    if tag in image.text:
+        return f"holds the text {image.text[tag][:40]!r}, not a number"
+    return "holds NaN, or no single number" if math.isnan(value) else f"holds {value:g}"
+
+
+def why_state(bank: LoopBank, index: int, cause: Cause, tag: int, image: Image) -> str:
+    tags, node = bank.configs[index].tags, image.nodes[tag]
+    role = next((role for role in Tags.model_fields if tags.node(role) == node), "")
+    if cause == Cause.BAD_TAG:
+        mend = ""
+        if role == "remote" and (tag in image.text or math.isfinite(image.value[tag])):
+            mend = "; say which value means remote, as in {node: ..., equals: 2}"
+        return f"{role} {node} {tag_fault(image, tag)}{mend}"
+    if cause == Cause.WRITE_REFUSED:
+        status = status_name(int(image.write_status[tag]))
+        mend = "; the value does not fit the tag: narrow `limits`" * (status == "BadOutOfRange")
+        return f"the write to {role} {node} was refused ({status}){mend}"
+    if cause == Cause.REMOTE and tags.remote is None:
+        return "a bias with no remote tag is always active"
+    return _CAUSES[cause]
+
+
+def why_held(terms: Terms, index: int, image: Image) -> str:
+    hold, tag, term = Hold(terms.hold[index]), int(terms.culprit[index]), terms.configs[index]
+    node = image.nodes[tag]
+    if hold == Hold.BAD_INPUT:
+        return f"input {node} {tag_fault(image, tag)}"
+    if hold == Hold.OUT_OF_RANGE:
+        return f"input {node} reads {image.value[tag]:g}, outside its range"
+    if hold == Hold.STALE:
+        return f"input {node} has not changed within its max_age"
+    if hold == Hold.IMPOSSIBLE:
+        return KINDS[term.kind].impossible or "its value is not finite"
+    role, conditions, column = (
+        ("enable", terms.enables, index)
+        if hold == Hold.DISABLED
+        else ("auto", terms.autos, terms.loop[index])
+    )
+    tag = int(conditions.tags[column])
+    known = conditions.truth[column] == 0
+    return f"{role} {image.nodes[tag]} {'is false' if known else tag_fault(image, tag)}"

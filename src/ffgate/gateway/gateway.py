@@ -1,0 +1,79 @@
+"""The parts of a gateway, put together."""
+
+import asyncio
+import logging
+from contextlib import AsyncExitStack
+from typing import Self
+
+from ffgate.gateway.config import Config
+from ffgate.gateway.config.changes import describe_changes
+from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES
+from ffgate.gateway.control import Control
+from ffgate.gateway.image import Image
+from ffgate.gateway.opcua.link import Link
+from ffgate.gateway.opcua.needs import Needs
+from ffgate.gateway.scan import Scanner
+from ffgate.gateway.web.server import serve_http
+
+log = logging.getLogger(__name__)
+
+
+class Gateway:
+    """Runs the loops of `config` inside `async with`. Leaving it moves no valve.
+
+    With `shadow` it computes the trims, and is unable to write.
+    """
+
+    def __init__(self, config: Config, *, shadow: bool = False) -> None:
+        self._config, self._shadow = config, shadow
+        self._image = Image()
+        control = Control(config, self._image, shadow=shadow)
+        needs = Needs.of(config, self._image, read_only=shadow)
+        self._link = Link(config.server, self._image, needs)
+        self._scanner = Scanner(control, self._link, needs.clock)
+        self._exits = AsyncExitStack()
+        self._tasks: list[asyncio.Task[None]] = []
+        self.http_url: str | None = None
+        """Where `/metrics` is served, once entered."""
+
+    async def __aenter__(self) -> Self:
+        if self._config.http:
+            http = serve_http(self._config, self._scanner, self._link)
+            self.http_url = await self._exits.enter_async_context(http)
+            log.info("metrics and health at %s", self.http_url)
+        _warn_of_unused_tags(self._config)
+        # The scan comes first, so that it has stopped writing before the session closes.
+        self._tasks = [asyncio.create_task(part.run()) for part in (self._scanner, self._link)]
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        async with self._exits:
+            for task in self._tasks:
+                task.cancel()
+            outcomes = await asyncio.gather(*self._tasks, return_exceptions=True)
+            await self._link.aclose()
+        for outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+
+    async def run_forever(self) -> None:
+        """Wait inside `async with` until cancelled. Only a defect in ffgate ends it sooner."""
+        await asyncio.wait(self._tasks, return_when=asyncio.FIRST_COMPLETED)
+
+    async def retune(self, config: Config) -> None:
+        """Apply a changed config with no bump, or raise `ValueError` and keep the old one."""
+        changes = describe_changes(self._config, config)
+        if changes:
+            control = Control(config, self._image, shadow=self._shadow)
+            await self._link.require(Needs.of(config, self._image, read_only=self._shadow))
+            self._scanner.switch_to(control)
+            self._config = config
+            _warn_of_unused_tags(config)
+        for change in changes or ["nothing has changed"]:
+            log.info("config: %s", change)
+
+
+def _warn_of_unused_tags(config: Config) -> None:
+    for name, loop in config.loops.items():
+        if unused := [r for r in ANTI_WINDUP_ROLES if loop.tags.node(r) and r not in loop.written]:
+            log.warning("%s: the %s wiring never writes %s", name, loop.wiring, ", ".join(unused))

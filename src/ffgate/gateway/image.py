@@ -1,0 +1,60 @@
+"""The input image: what the link knows of every tag, in arrays. The link writes, control reads."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ffgate.blocks.bank import Flags, Floats, Indices
+from ffgate.common.schema import LARGEST
+
+ABSENT = 0  # the index of a role that has no tag; it never has a value
+NO_VALUE_YET = 0x80320000  # BadWaitingForInitialData
+NOT_GOOD = 0xC0000000  # the severity bits of an OPC UA status
+
+
+class Writes(NamedTuple):
+    tags: Indices
+    values: Floats
+
+
+NO_WRITES = Writes(np.zeros(0, dtype=np.intp), np.zeros(0))
+
+
+class Image:
+    """A tag keeps its index for the life of the process."""
+
+    def __init__(self) -> None:
+        self.nodes = [""]
+        self._indices = {"": ABSENT}
+        self.value = np.full(1, np.nan)  # NaN for anything but a number
+        self.status = np.full(1, NO_VALUE_YET, dtype=np.uint32)
+        self.text: dict[int, str] = {}  # the tags whose value is a string
+        # What the tag's type can hold. `largest` is 0 until the tag is known to be writable.
+        self.whole = np.zeros(1, dtype=bool)
+        self.largest = np.zeros(1)
+        self.write_status = np.zeros(1, dtype=np.uint32)
+        self.problems: dict[int, str] = {}  # why a tag cannot be used at all
+
+    def indices(self, nodes: Iterable[str | None]) -> Indices:
+        """The index of each node id. New ones are added."""
+        known = self._indices
+        found = [known.setdefault(node or "", len(known)) for node in nodes]
+        if more := len(known) - len(self.nodes):
+            self.nodes = list(known)
+            self.value = np.pad(self.value, (0, more), constant_values=np.nan)
+            self.status = np.pad(self.status, (0, more), constant_values=NO_VALUE_YET)
+            self.whole = np.pad(self.whole, (0, more))
+            self.largest = np.pad(self.largest, (0, more))
+            self.write_status = np.pad(self.write_status, (0, more))
+        return np.array(found, dtype=np.intp)
+
+    def good(self) -> Flags:
+        return np.logical_not(self.status & NOT_GOOD)
+
+    def numbers(self) -> Floats:
+        """Each value, or NaN where it is not a Good, finite number of a sensible size."""
+        return np.where(self.good() & (np.abs(self.value) <= LARGEST), self.value, np.nan)
+
+    def forget(self, tags: Indices | slice = slice(None)) -> None:
+        self.value[tags], self.status[tags], self.largest[tags] = np.nan, NO_VALUE_YET, 0

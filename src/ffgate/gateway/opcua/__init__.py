@@ -1,0 +1,1 @@
+"""The link to the server: the only part of the gateway that knows asyncua."""

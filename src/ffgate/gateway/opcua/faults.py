@@ -1,0 +1,64 @@
+"""What can go wrong with the link, in words for the log and a label for the metrics."""
+
+import os
+import socket
+from typing import Literal
+
+from asyncua import ua
+
+from ffgate.common.errors import RunError
+
+LinkCause = Literal["unreachable", "silent", "session", "subscription", "protocol", "security"]
+
+
+class LinkError(RunError):
+    """The session cannot be used any further."""
+
+    def __init__(self, cause: LinkCause, message: str, *, retry_after: float = 0.0) -> None:
+        super().__init__(message)
+        self.cause, self.retry_after = cause, retry_after
+
+
+class ServiceRefused(LinkError):
+    """The server answered a whole call with a bad status."""
+
+    def __init__(self, status: int) -> None:
+        self.status, self.name = status, status_name(status)
+        super().__init__("session", f"the server answered {self.name}")
+
+    @property
+    def call_too_large(self) -> bool:
+        return self.name in (
+            "BadTooManyOperations",
+            "BadRequestTooLarge",
+            "BadResponseTooLarge",
+            "BadEncodingLimitsExceeded",
+        )
+
+    @property
+    def session_gone(self) -> bool:
+        parts = ("Session", "SecureChannel", "Shutdown", "ServerHalted", "Connection", "Tcp")
+        return any(part in self.name for part in parts)
+
+
+def status_name(status: int) -> str:
+    name: str = ua.status_codes.get_name_and_doc(int(status) & 0xFFFF0000)[0]
+    return name
+
+
+def as_link_error(error: Exception, timeout: float) -> LinkError:
+    """Whatever asyncua or the socket raised."""
+    if isinstance(error, LinkError):
+        return error
+    if isinstance(error, ua.UaStatusCodeError):
+        return ServiceRefused(error.code)
+    if isinstance(error, TimeoutError):
+        return LinkError("silent", f"no answer within {timeout:g}s")
+    if isinstance(error, socket.gaierror):
+        return LinkError("unreachable", "the host name does not resolve; check the URL and DNS")
+    if isinstance(error, ConnectionRefusedError):
+        return LinkError("unreachable", "connection refused; is the server running on that port?")
+    if isinstance(error, OSError):
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        return LinkError("unreachable", reason.lower() or "connection lost")
+    return LinkError("protocol", f"the server's reply was not understood ({error})")

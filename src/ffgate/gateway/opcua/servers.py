@@ -1,0 +1,105 @@
+"""Choosing between the servers of a redundant set, by reachability and ServiceLevel.
+
+OPC UA Part 4, 6.6.2.4.2: a level from 200 up is healthy, 2 to 199 is degraded, and 0 or 1 has no
+data. A lone server is used whatever it says, since many do not keep their level up to date.
+"""
+
+import asyncio
+from contextlib import suppress
+
+from ffgate.gateway.config.server import Server
+from ffgate.gateway.opcua.faults import LinkError
+from ffgate.gateway.opcua.session import Session
+
+_HEALTHY, _NO_DATA = 200, 1
+_RUNNING = 0
+_LOOK_EVERY = 1.0
+
+
+class Servers:
+    def __init__(self, server: Server, *, may_write: bool) -> None:
+        self._server, self._may_write = server, may_write
+        self._urls = list(dict.fromkeys(server.url))
+        self._orphans: dict[str, Session] = {}
+        self._spare: Session | None = None  # a better one, already open
+
+    async def open_best(self) -> Session:
+        if spare := self._spare:
+            self._spare = None
+            return spare
+        if len(self._urls) == 1:
+            return await self._open(self._urls[0])
+        return await self._open_better_than(_NO_DATA, self._urls)
+
+    async def watch(self, session: Session) -> None:
+        """Raise when `session` should make way for a better one."""
+        while others := [url for url in self._urls if url != session.url]:
+            await asyncio.sleep(_LOOK_EVERY)
+            level = await _service_level(session)
+            if level <= _NO_DATA:
+                raise LinkError("session", f"its ServiceLevel fell to {level}")
+            if level < _HEALTHY:
+                with suppress(LinkError):
+                    self._spare = await self._open_better_than(level, others)
+                if self._spare:
+                    better = self._spare.url
+                    raise LinkError("session", f"ServiceLevel {level} is below that of {better}")
+
+    def lost(self, session: Session) -> LinkError:
+        """The others are tried first from now on. Returns the fault, with the server's name."""
+        self._urls.sort(key=lambda url: url == session.url)
+        if session.orphaned:
+            self._orphans[session.url] = session
+        return _naming(session.url, session.fault or LinkError("session", "closed"))
+
+    async def close_spare(self) -> None:
+        if self._spare:
+            await self._spare.close()
+
+    async def _open(self, url: str) -> Session:
+        session = Session(url, self._server, may_write=self._may_write)
+        orphan = self._orphans.get(url)
+        try:
+            await session.open(orphan if orphan and orphan.orphaned else None)
+        except LinkError as fault:
+            raise _naming(url, fault) from None
+        return session
+
+    async def _open_better_than(self, level: int, urls: list[str]) -> Session:
+        """The first that is healthy, or else the best."""
+        opened: list[Session] = []
+        faults: list[LinkError] = []
+        best = None
+        try:
+            for url in urls:
+                try:
+                    opened.append(await self._open(url))
+                    offered = await _service_level(opened[-1])
+                except LinkError as fault:
+                    faults.append(fault)
+                    continue
+                if offered > level:
+                    best, level = opened[-1], offered
+                else:
+                    faults.append(LinkError("session", f"{url}: its ServiceLevel is {offered}"))
+                if level >= _HEALTHY:
+                    break
+            if best is None:
+                wait = max(fault.retry_after for fault in faults)
+                raise LinkError(faults[0].cause, "; ".join(map(str, faults)), retry_after=wait)
+            opened.remove(best)
+            return best
+        finally:
+            for session in opened:
+                await session.close()
+
+
+async def _service_level(session: Session) -> int:
+    level, state = await session.read_standard("Server_ServiceLevel", "Server_ServerStatus_State")
+    if state not in (_RUNNING, None):
+        return 0
+    return level if isinstance(level, int) else _HEALTHY
+
+
+def _naming(url: str, fault: LinkError) -> LinkError:
+    return LinkError(fault.cause, f"{url}: {fault}", retry_after=fault.retry_after)

@@ -1,0 +1,193 @@
+"""A subscription that fills the image, and knows whether the image is current.
+
+A tag that does not change sends nothing, so the link is judged by keep-alives. After a gap in the
+replies, on either side, those on their way may be old: the image counts as current again only when
+a Publish that was sent after the gap has been answered.
+"""
+
+import asyncio
+import logging
+import math
+import struct
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from asyncua import ua
+
+from ffgate.gateway.image import Image
+from ffgate.gateway.opcua import codec
+from ffgate.gateway.opcua.faults import LinkError, ServiceRefused, status_name
+from ffgate.gateway.opcua.session import Session
+from ffgate.gateway.timing import steady_time
+
+log = logging.getLogger(__name__)
+
+KEEP_ALIVE = 0.25
+_LEAST_STALL = 0.75
+_LIFETIME = 60.0
+# While we read one reply, the server has another request to answer.
+_PUBLISH_REQUESTS = 2
+NODE_GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
+
+
+def store(image: Image, tags: Sequence[int], samples: codec.Samples) -> None:
+    """Where a tag comes twice, the later sample stands."""
+    indices = np.array(tags, dtype=np.intp)
+    image.value[indices], image.status[indices] = samples.values, samples.statuses
+    if samples.texts or image.text:
+        for position, tag in enumerate(tags):
+            if position in samples.texts:
+                image.text[tag] = samples.texts[position]
+            else:
+                image.text.pop(tag, None)
+
+
+class Subscription:
+    def __init__(self, session: Session, image: Image, on_data: Callable[[], None]) -> None:
+        self._session, self._image, self._on_data = session, image, on_data
+        self.items: dict[int, int] = {}  # the server's id for each monitored tag
+        self.granted: dict[int, float] = {}  # and its sampling interval, in seconds
+        self.interval = self.stall_limit = 0.0
+        self.stalls = 0
+        self.lost_a_node = False
+        self.last_reply = self.last_data = self._distrusted_until = steady_time()
+        self._caught_up = False
+        self._id, self._next_sequence = 0, 1
+        self._to_acknowledge: list[int] = []
+        self._publishers: list[asyncio.Task[None]] = []
+
+    @property
+    def current(self) -> bool:
+        return self._caught_up and steady_time() - self.last_reply <= self.stall_limit
+
+    async def start(self, interval: float, scan: float) -> None:
+        asked = max(interval, 0.005)
+        parameters = ua.CreateSubscriptionParameters(
+            RequestedPublishingInterval=1000 * interval,
+            RequestedMaxKeepAliveCount=max(1, int(KEEP_ALIVE / asked)),
+            RequestedLifetimeCount=math.ceil(_LIFETIME / asked),
+            PublishingEnabled=True,
+        )
+        request = ua.CreateSubscriptionRequest(Parameters=parameters)
+        revised = (await self._session.call(request, ua.CreateSubscriptionResponse)).Parameters
+        self._id, self.interval = revised.SubscriptionId, revised.RevisedPublishingInterval / 1000
+        if self.interval > 1.5 * asked:
+            revised = await self._shorten_keep_alive(revised)
+        keep_alive = self.interval * revised.RevisedMaxKeepAliveCount
+        self.stall_limit = max(_LEAST_STALL, 2 * keep_alive + KEEP_ALIVE, 2 * scan)
+        self.distrust()
+        self.last_reply = steady_time()
+        self._publishers = [asyncio.create_task(self._publish()) for _ in range(_PUBLISH_REQUESTS)]
+
+    def stop(self) -> None:
+        for publisher in self._publishers:
+            publisher.cancel()
+
+    def distrust(self) -> None:
+        self._caught_up, self._distrusted_until = False, steady_time()
+
+    async def monitor(
+        self, nodes: Mapping[int, Any], sampling: Mapping[int, float]
+    ) -> dict[int, str]:
+        """Returns the name of the status for each tag that the server refused."""
+
+        async def call(tags: Sequence[int]) -> Any:
+            items = [_item_request(tag, nodes[tag], sampling[tag]) for tag in tags]
+            parameters = ua.CreateMonitoredItemsParameters(
+                self._id, ua.TimestampsToReturn.Neither, items
+            )
+            request = ua.CreateMonitoredItemsRequest(Parameters=parameters)
+            return (await self._session.call(request, ua.CreateMonitoredItemsResponse)).Results
+
+        refused = {}
+        results: list[Any] = await self._session.in_calls(
+            "MaxMonitoredItemsPerCall", [*nodes], call
+        )
+        for tag, result in zip(nodes, results, strict=True):
+            if result.StatusCode.is_good():
+                self.items[tag] = result.MonitoredItemId
+                self.granted[tag] = result.RevisedSamplingInterval / 1000
+            else:
+                refused[tag] = status_name(result.StatusCode.value)
+        return refused
+
+    async def unmonitor(self, tags: Collection[int]) -> None:
+        async def call(items: Sequence[int]) -> Any:
+            parameters = ua.DeleteMonitoredItemsParameters(self._id, list(items))
+            request = ua.DeleteMonitoredItemsRequest(Parameters=parameters)
+            return (await self._session.call(request, ua.DeleteMonitoredItemsResponse)).Results
+
+        items = [self.items.pop(tag) for tag in tags if tag in self.items]
+        await self._session.in_calls("MaxMonitoredItemsPerCall", items, call)
+
+    async def _shorten_keep_alive(self, revised: Any) -> Any:
+        """The server publishes more slowly than we asked, so keep-alives need fewer cycles."""
+        parameters = ua.ModifySubscriptionParameters(
+            SubscriptionId=self._id,
+            RequestedPublishingInterval=revised.RevisedPublishingInterval,
+            RequestedLifetimeCount=revised.RevisedLifetimeCount,
+            RequestedMaxKeepAliveCount=max(1, int(KEEP_ALIVE / self.interval)),
+        )
+        request = ua.ModifySubscriptionRequest(Parameters=parameters)
+        try:
+            return (await self._session.call(request, ua.ModifySubscriptionResponse)).Parameters
+        except ServiceRefused:
+            return revised
+
+    async def _publish(self) -> None:
+        session = self._session
+        while True:
+            numbers, self._to_acknowledge = self._to_acknowledge, []
+            pairs = (struct.pack("<II", self._id, number) for number in numbers)
+            body, sent = struct.pack("<i", len(numbers)) + b"".join(pairs), steady_time()
+            try:
+                reply = await session.exchange("Publish", body, timeout=0)
+                with session.guard():
+                    self._take(codec.decode_publish(reply), sent)
+            except ServiceRefused as refusal:
+                others = sum(not publisher.done() for publisher in self._publishers) - 1
+                if refusal.name == "BadTooManyPublishRequests" and others:
+                    return
+                if refusal.name != "BadTimeout":
+                    session.fail(LinkError("subscription", f"Publish failed with {refusal.name}"))
+                    return
+                await asyncio.sleep(0.01)
+            except LinkError:
+                return
+
+    def _take(self, published: codec.Published, sent: float) -> None:
+        if published.subscription != self._id:
+            return
+        now = steady_time()
+        if self._caught_up and now - self.last_reply > self.stall_limit:
+            self.stalls += 1
+            log.warning("no data for %.1fs: the server or ffgate stalled", now - self.last_reply)
+        if now - self.last_reply > self.stall_limit:
+            self.distrust()
+        self.last_reply = now
+        for status in published.status_changes:
+            if status not in NODE_GONE:
+                raise LinkError("subscription", f"the subscription ended: {status_name(status)}")
+            self.lost_a_node = True
+        if published.sequence > self._next_sequence:
+            raise LinkError("subscription", "the server skipped a notification")
+        if not published.keep_alive:
+            self._next_sequence = published.sequence + 1
+            self._to_acknowledge.append(published.sequence)
+        if published.handles:
+            if min(published.handles) == 0:
+                raise ValueError("a value came for a tag that we did not ask for")
+            store(self._image, published.handles, published.samples)
+            self.last_data = now
+            self._on_data()
+        self._caught_up |= sent >= self._distrusted_until and not published.more
+
+
+def _item_request(tag: int, node: Any, sampling: float) -> Any:
+    parameters = ua.MonitoringParameters(
+        ClientHandle=tag, SamplingInterval=1000 * sampling, QueueSize=1, DiscardOldest=True
+    )
+    return ua.MonitoredItemCreateRequest(
+        ua.ReadValueId(node, ua.AttributeIds.Value), ua.MonitoringMode.Reporting, parameters
+    )
