@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ffgate.cli import column, commissioning, plant, run, tuning
+from ffgate.cli import column, commissioning, demo, plant, run, tuning
 from ffgate.common.errors import UserError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo.demo)
 app.command()(plant.plant)
 app.command()(run.run)
 app.add_typer(commissioning.commands)

@@ -50,7 +50,8 @@ class Image:
         return np.array(found, dtype=np.intp)
 
     def good(self) -> Flags:
-        return np.logical_not(self.status & NOT_GOOD)
+        good: Flags = (self.status & NOT_GOOD) == 0
+        return good
 
     def numbers(self) -> Floats:
         """Each value, or NaN where it is not a Good, finite number of a sensible size."""

@@ -1,7 +1,7 @@
 """What the server needs of a simulated unit. A unit has no I/O: it works on a dict of tags."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
 import numpy as np
@@ -32,6 +32,8 @@ class Options:
     """What the PID heeds while the gateway has the valve. None is the unit's own choice."""
     watchdog: float | None = None
     """Seconds without a heartbeat before the DCS sheds. None is ten of the unit's scans."""
+    load: float | None = None
+    """Where the valve starts, from 0 to 1 of its range. The column sets its own flows."""
 
     def __post_init__(self) -> None:
         for holds, message in (
@@ -45,6 +47,7 @@ class Options:
                 f"anti-windup must be one of {get_args(AntiWindup)}",
             ),
             (self.watchdog is None or self.watchdog > 0, "watchdog must be above zero"),
+            (self.load is None or 0 <= self.load <= 1, "load must be from 0 to 1"),
         ):
             if not holds:
                 raise InputError(message)
@@ -62,6 +65,9 @@ class Quantity:
     @property
     def span(self) -> float:
         return self.high - self.low
+
+    def at(self, load: float | None) -> "Quantity":
+        return self if load is None else replace(self, value=self.low + load * self.span)
 
 
 @dataclass(frozen=True)

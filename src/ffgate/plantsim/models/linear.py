@@ -66,7 +66,7 @@ class ProcessFile(Section):
 class _Path:
     """Exact for an input that is held over each step; the dead time is interpolated."""
 
-    def __init__(self, path: Input, gain: float) -> None:
+    def __init__(self, path: Input) -> None:
         lags = [lag for lag in path.lag if lag > 1e-6]
         # The state is the held input, then the output of each stage in turn.
         size = 1 + len(lags) + path.integrating
@@ -77,7 +77,7 @@ class _Path:
             self._dynamics[-1, -2] = 1
         self._state = np.zeros(size)
         self._transition, self._dt = np.eye(size), 0.0
-        self._gain, self._start, self._delay = gain, path.start, Delay(path.delay)
+        self._gain, self._start, self._delay = path.gain, path.start, Delay(path.delay)
 
     def step(self, value: float, dt: float) -> float:
         if dt != self._dt:
@@ -92,16 +92,18 @@ class LinearUnit:
         self.name, self.scan = file.name, file.scan
         self._pv = file.controller.quantity
         self._sensors = Sensors(options)
-        self._valve_path = _Path(file.valve, file.valve.gain * (1 + options.mismatch))
+        output = file.valve.quantity.at(options.load)
+        actual = {"start": output.value, "gain": file.valve.gain * (1 + options.mismatch)}
+        self._valve_path = _Path(file.valve.model_copy(update=actual))
         self._disturbances = [
-            (Disturbance(tag, path.description or tag, path.quantity), _Path(path, path.gain))
+            (Disturbance(tag, path.description or tag, path.quantity), _Path(path))
             for tag, path in file.disturbances.items()
         ]
         self._station = Station(
             file.controller.tag,
             file.valve.tag,
             pv=self._pv,
-            output=file.valve.quantity,
+            output=output,
             tuning=file.controller.pid,
             options=options,
             scan=file.scan,

@@ -6,6 +6,8 @@ The PI follows the SIMC rule for an integrator with a closed-loop time of 20 s, 
 critically: gain = ρ·A / 20 s, and reset = 4 · 20 s.
 """
 
+from dataclasses import replace
+
 from ffgate.common.schema import PidTuning
 from ffgate.plantsim.dcs import Station
 from ffgate.plantsim.unit import Disturbance, Options, Quantity, Sensors, Values, switch
@@ -23,12 +25,14 @@ class Tank:
         self._level = LEVEL.value
         self._pump_gain = 1 + options.mismatch
         self._sensors = Sensors(options)
-        self._outflow = Disturbance("FT200", "Outflow", FLOW)
+        pump = FLOW.at(options.load)
+        outflow = replace(FLOW, value=min(self._pump_gain * pump.value, FLOW.high))
+        self._outflow = Disturbance("FT200", "Outflow", outflow)
         self._station = Station(
             "LIC201",
             "P201",
             pv=LEVEL,
-            output=Quantity(min(FLOW.value / self._pump_gain, FLOW.high), "kg/s", 0, FLOW.high),
+            output=pump,
             tuning=PidTuning.model_validate({"gain": 5, "reset": "80s"}),
             options=options,
             scan=self.scan,
