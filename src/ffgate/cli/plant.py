@@ -1,6 +1,8 @@
 """`ffgate plant`"""
 
 import math
+import os
+from pathlib import Path
 from typing import Annotated, Any, cast
 
 import typer
@@ -39,9 +41,26 @@ def plant(
     watchdog: Annotated[
         str | None, typer.Option(help="How long the DCS waits for a heartbeat.")
     ] = None,
+    security: Annotated[
+        list[str] | None,
+        typer.Option(help="A policy to serve, such as Basic256Sha256[:Sign]; all; or none."),
+    ] = None,
+    pki: Annotated[
+        Path | None, typer.Option(help="A folder that keeps the server's certificate.")
+    ] = None,
+    trust: Annotated[
+        Path | None, typer.Option(help="A folder of the client certificates to accept.")
+    ] = None,
+    user: Annotated[str | None, typer.Option(help="The user name that may log in.")] = None,
+    password_file: Annotated[
+        Path | None, typer.Option(help="Its password. Default: $FFGATE_PLANT_PASSWORD.")
+    ] = None,
+    user_certificates: Annotated[
+        Path | None, typer.Option(help="A folder of the certificates that may log in.")
+    ] = None,
 ) -> None:
     """Serve a simulated plant, behind a stand-in DCS, over OPC UA."""
-    from ffgate.plantsim import Options, Plant
+    from ffgate.plantsim import Options, Plant, Security
 
     start_logging()
     models = models or ["reactor", "tank"]
@@ -60,16 +79,36 @@ def plant(
             anti_windup=cast(Any, anti_windup),
             watchdog=_seconds("--watchdog", watchdog),
         ),
+        security=Security(
+            policies=security or ["none"],
+            pki=pki,
+            trust=trust,
+            users=_users(user, password_file),
+            user_certificates=user_certificates,
+        ),
     )
 
     async def serve() -> None:
         async with simulator:
             note(f"serving {', '.join(models)} at {simulator.url}; Ctrl-C stops it")
+            if simulator.fingerprint:
+                note(f"its certificate has the fingerprint {simulator.fingerprint}")
             if lockstep:
                 await simulator.engaged(timeout=math.inf)
             await simulator.advance(math.inf)
 
     run_until_stopped(serve())
+
+
+def _users(user: str | None, file: Path | None) -> dict[str, str]:
+    from ffgate.common.certificates import read_secret
+
+    if not user and not file:
+        return {}
+    password = read_secret(file) if file else os.environ.get("FFGATE_PLANT_PASSWORD")
+    if not user or not password:
+        raise InputError("a login needs --user, and --password-file or $FFGATE_PLANT_PASSWORD")
+    return {user: password}
 
 
 def _seconds(option: str, text: str | None) -> float | None:

@@ -12,6 +12,7 @@ from typing import Self
 from ffgate.common.addresses import normal_url
 from ffgate.common.errors import InputError, did_you_mean
 from ffgate.plantsim.models import build_unit
+from ffgate.plantsim.security import Gate, Security
 from ffgate.plantsim.server import TagServer, refusal
 from ffgate.plantsim.unit import Options, Quantity, Tag, Values
 
@@ -39,6 +40,7 @@ class Plant:
         lockstep: bool = False,
         step: float | None = None,
         options: Options | None = None,
+        security: Security | None = None,
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError("speed must be above zero")
@@ -52,7 +54,9 @@ class Plant:
         self._dt = step or (scan if lockstep else min(scan, max(scan / 5, speed / 200)))
         folders = {unit.name: unit.tags for unit in self._units} | {"": [CLOCK]}
         self._tags = {tag.name: tag for tags in folders.values() for tag in tags}
-        self._server = TagServer(normal_url(url), folders, self._values, self._on_write)
+        url = normal_url(url)
+        self._gate = Gate(security or Security(), url)
+        self._server = TagServer(url, folders, self._values, self._on_write, self._gate)
         self._steps = 0
         self._observers: list[Callable[[], None]] = []
         self._beat = asyncio.Event()
@@ -63,6 +67,11 @@ class Plant:
     def url(self) -> str:
         """Where clients connect. Port 0 becomes a free port on entry."""
         return self._server.url
+
+    @property
+    def fingerprint(self) -> str | None:
+        """SHA-256 of the server's certificate, if it serves a security policy."""
+        return self._gate.fingerprint
 
     @property
     def time(self) -> float:

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from asyncua import Server, ua
 
 from ffgate.common.errors import RunError
+from ffgate.plantsim.security import APPLICATION_URI, Gate
 from ffgate.plantsim.unit import Tag, Values
 
 NAMESPACE = "urn:plant"
@@ -40,8 +41,9 @@ class TagServer:
         folders: Mapping[str, Sequence[Tag]],
         values: Values,
         on_write: Callable[[str], None],
+        gate: Gate,
     ) -> None:
-        self.url = url
+        self.url, self._gate = url, gate
         self._folders, self._values, self._on_write = folders, values, on_write
         self._tags = {tag.name: tag for tags in folders.values() for tag in tags}
         self._shown: Values = {}
@@ -50,11 +52,9 @@ class TagServer:
         server = self._server = Server()
         server.set_server_name("ffgate plant simulator")
         await _load_standard_nodes(server)
-        await server.set_application_uri("urn:ffgate:plantsim")
+        await server.set_application_uri(APPLICATION_URI)
         server.set_endpoint(self.url)
-        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-        server.set_identity_tokens([ua.AnonymousIdentityToken])
-        server.allow_remote_admin(False)
+        self._gate.guard(server)
         self._namespace = await server.register_namespace(NAMESPACE)
         await self._add_nodes()
         server.iserver.attribute_service.write = self._serve_write(
