@@ -2,4 +2,7 @@
 
 import typer
 
+from ffgate.cli.commissioning import check
+
 commands = typer.Typer()
+commands.command()(check.check)
