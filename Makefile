@@ -7,7 +7,7 @@ demo: .venv/.run
 	$(BIN)/ffgate demo
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

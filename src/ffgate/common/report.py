@@ -62,7 +62,7 @@ class Report:
                 full_html=False,
                 include_plotlyjs=False,
                 div_id=f"chart-{len(self._parts)}",
-                config={"displaylogo": False, "responsive": True},
+                config={"displaylogo": False, "responsive": True, "showSendToCloud": False},
             )
         )
 

@@ -19,6 +19,7 @@ from ffgate.common.errors import InputError, printable
 MAX_BYTES = 16_000_000
 MAX_DEPTH = 16
 MAX_VALUES = 1_000_000
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 Place = tuple[str | int, ...]
 
@@ -93,6 +94,8 @@ def _decode(raw: bytes) -> str:
 
 def _explain(error: yaml.MarkedYAMLError, text: str, line: int) -> str:
     """The line itself is never quoted: it may hold a secret."""
+    if "nesting depth" in str(error.problem):  # the parser looks ahead, and may get there first
+        return _TOO_DEEP
     if any(re.match(" *\t", each) for each in text.split("\n")[line - 1 : line]):
         return "this line is indented with a tab; use spaces"
     begun = error.context_mark.line + 1 if error.context_mark else line
@@ -143,7 +146,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = self._scalar(event, place)
         elif len(place) >= MAX_DEPTH:
-            raise _Refused(f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise _Refused(_TOO_DEEP)
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(place)
         else:

@@ -1,0 +1,43 @@
+# A starting point for a real plant. docs/config.md explains every key, and docs/commissioning.md
+# the steps:  ffgate check FILE,  ffgate run --shadow FILE,  ffgate run FILE
+version: 1
+server:
+  url: opc.tcp://dcs.example:4840       # or a list, for a redundant pair
+  security: none                        # choose a policy for a real plant: docs/security.md
+scan: 500ms                             # a tenth of the process's dead time, or less
+http: 127.0.0.1:9464                    # 0.0.0.0:9464 lets Prometheus reach it from another host
+loops:
+  TIC101:
+    # bias: the trim goes into the PID's own feedforward input. Choose it if the DCS has one.
+    # actuator: ffgate adds the trim to the PID's output, and writes the valve's signal.
+    # controller: ffgate is the PID too, for a rig that has none.
+    wiring: actuator
+    tags:                               # `ffgate browse URL PATTERN` prints ids to paste
+      pv:             nsu=urn:example:dcs;s=TIC101.PV
+      setpoint:       nsu=urn:example:dcs;s=TIC101.SP
+      pid_output:     nsu=urn:example:dcs;s=TIC101.OP
+      readback:       nsu=urn:example:dcs;s=TV101.OUT     # the signal to the valve, not its position
+      remote:         {node: nsu=urn:example:dcs;s=TV101.MODE, equals: 2}   # or a Boolean tag
+      auto:           nsu=urn:example:dcs;s=TIC101.AUTO
+      # ffgate writes to these, and to nothing else.
+      output:         nsu=urn:example:dcs;s=TV101.REMOTE_IN
+      heartbeat:      nsu=urn:example:dcs;s=TIC101.BEAT   # an integer of 16 bits or more
+      reset_feedback: nsu=urn:example:dcs;s=TIC101.ERF    # or pid_low and pid_high
+    limits:
+      low: 0
+      high: 100
+      trim: 5                           # at most 5 either way: widen it as trust grows
+      # rate: 2/s
+    # readback_delay: 4s                # the longest that the readback trails a write
+    feedforward:
+      inlet_temperature:                # `ffgate design` prints these four coefficients
+        input: nsu=urn:example:dcs;s=TT100.PV
+        gain: -1
+        delay: 20.3s
+        lead: 21.3s
+        lag: 25s
+        range: [0, 130]                 # outside it the transmitter has failed, and the term holds
+        # filter: 2s
+        # deadband: 0.05
+        # max_age: 5min
+        # enable: nsu=urn:example:dcs;s=TIC101.FF_ENABLE
