@@ -6,10 +6,11 @@ calls the input is taken to move in a straight line, for which the linear blocks
 step. A `dt` of 0 is a true jump.
 """
 
+from ffgate.blocks.column import Column
 from ffgate.blocks.delay import Delay
 from ffgate.blocks.lead_lag import LeadLag
 from ffgate.blocks.limiter import Limiter
 from ffgate.blocks.pid import PID
 from ffgate.blocks.rate import Rate
 
-__all__ = ["PID", "Delay", "LeadLag", "Limiter", "Rate"]
+__all__ = ["PID", "Column", "Delay", "LeadLag", "Limiter", "Rate"]

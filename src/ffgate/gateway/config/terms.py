@@ -2,39 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationInfo, WrapValidator, field_validator
+from pydantic import ValidationInfo, WrapValidator, field_validator
 
 from ffgate.common.errors import did_you_mean
-from ffgate.common.schema import Duration, Number, Range, Section
-from ffgate.gateway.config.tags import Condition, NodeId
-
-
-class Signal(Section):
-    """One input, and the dynamics that it passes."""
-
-    input: NodeId
-    """The measured disturbance."""
-    range: Range | None = None
-    """Outside it the input is not trusted, and the term holds."""
-    max_age: Annotated[Duration, Field(gt=0)] | None = None
-    """For an input that should keep changing: the term holds when it stands still this long."""
-    filter: Duration = 0.0
-    """The time constant of a first-order noise filter."""
-    deadband: Annotated[Number, Field(ge=0)] = 0.0
-    """The input is taken afresh only when it has moved by more than this."""
-    delay: Duration = 0.0
-    """Dead time. It need not be a whole number of scans."""
-    lag: Duration = 0.0
-    """The lead-lag's denominator time."""
-    lead: Duration = 0.0
-    """The lead-lag's numerator time. It needs a lag."""
-
-    @field_validator("lead")
-    @classmethod
-    def _lead_needs_lag(cls, lead: float, info: ValidationInfo) -> float:
-        if lead and info.data.get("lag") == 0:
-            raise ValueError("a lead needs a lag, or its first move is unbounded; add `lag`")
-        return lead
+from ffgate.common.schema import Number, Section
+from ffgate.gateway.config.column import ColumnTerm
+from ffgate.gateway.config.signal import Signal
+from ffgate.gateway.config.tags import Condition
 
 
 class _OneInputTerm(Signal):
@@ -44,6 +18,11 @@ class _OneInputTerm(Signal):
     @property
     def signals(self) -> tuple[Signal, ...]:
         return (self,)
+
+    @property
+    def inputs(self) -> tuple[Signal | float, ...]:
+        """The signals and any constants, in the order in which the kind takes them."""
+        return self.signals
 
 
 class GainTerm(_OneInputTerm):
@@ -84,7 +63,12 @@ class RatioTerm(_OneInputTerm):
         return gain
 
 
-_BY_KIND: dict[str, type[Section]] = {"gain": GainTerm, "rate": RateTerm, "ratio": RatioTerm}
+_BY_KIND: dict[str, type[Section]] = {
+    "gain": GainTerm,
+    "rate": RateTerm,
+    "ratio": RatioTerm,
+    "column": ColumnTerm,
+}
 
 
 def _read_by_kind(value: Any, _: object, info: ValidationInfo) -> Any:
@@ -95,4 +79,4 @@ def _read_by_kind(value: Any, _: object, info: ValidationInfo) -> Any:
     return _BY_KIND[kind].model_validate(value, context=info.context)
 
 
-Term = Annotated[GainTerm | RateTerm | RatioTerm, WrapValidator(_read_by_kind)]
+Term = Annotated[GainTerm | RateTerm | RatioTerm | ColumnTerm, WrapValidator(_read_by_kind)]

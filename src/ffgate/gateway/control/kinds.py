@@ -5,8 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ffgate.blocks import Rate
+from ffgate.blocks import Column, Rate
 from ffgate.blocks.bank import Bank, Flags, Floats
+from ffgate.blocks.column import Duty, Flows
+from ffgate.gateway.config.column import ColumnTerm, Fraction
 
 
 class Kind(Bank):
@@ -27,6 +29,11 @@ class Kind(Bank):
 
     def step(self, inputs: Floats, dt: float) -> Floats:
         return self.at_rest(inputs)
+
+    @classmethod
+    def why_impossible(cls, term: Any, inputs: Floats) -> str:
+        """For one term, from its own inputs."""
+        return cls.impossible or "its value is not finite"
 
 
 class GainKind(Kind):
@@ -64,4 +71,35 @@ class RatioKind(Kind):
         return self.at_rest(np.maximum(inputs, np.finfo(float).tiny))
 
 
-KINDS: dict[str, type[Kind]] = {"gain": GainKind, "rate": RateKind, "ratio": RatioKind}
+class ColumnKind(Kind):
+    impossible = (
+        "its inputs are no duty that the column can meet; it needs a feed above zero, "
+        "0 < bottom < composition < top < 1, and enough stages"
+    )
+
+    def __init__(self, terms: Sequence[ColumnTerm]) -> None:
+        super().__init__(terms)
+        self._column = Column(*zip(*((t.stages, t.alpha, t.method) for t in terms), strict=True))
+        self._flow = np.array([Flows._fields.index(term.flow) for term in terms])
+        self._scale = np.array([self._scales(term) for term in terms]).T
+
+    def at_rest(self, inputs: Floats) -> Floats:
+        value: Floats = self._gain * self._flow.choose(self._column.flows(*inputs * self._scale))
+        return value
+
+    @classmethod
+    def why_impossible(cls, term: ColumnTerm, inputs: Floats) -> str:
+        duty = Duty(term.stages, term.alpha, *(inputs * cls._scales(term)).tolist())
+        return duty.why_impossible() or "a lead has carried its inputs to an impossible duty"
+
+    @staticmethod
+    def _scales(term: ColumnTerm) -> list[float]:
+        return [0.01 if isinstance(each, Fraction) and each.percent else 1 for each in term.inputs]
+
+
+KINDS: dict[str, type[Kind]] = {
+    "gain": GainKind,
+    "rate": RateKind,
+    "ratio": RatioKind,
+    "column": ColumnKind,
+}

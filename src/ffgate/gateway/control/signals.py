@@ -6,15 +6,20 @@ import numpy as np
 
 from ffgate.blocks import Delay, LeadLag
 from ffgate.blocks.bank import Bank, Flags, Floats, Indices
-from ffgate.gateway.config.terms import Signal
+from ffgate.gateway.config.signal import Signal
 from ffgate.gateway.control.states import Hold
 from ffgate.gateway.image import Image
+
+_UNSHAPED = Signal.model_construct(input="")  # stands for a constant
 
 
 class Signals(Bank):
     _state = ("value", "_still_for", "_passed", "_filter", "_delay", "_lead_lag")
 
-    def __init__(self, signals: Sequence[Signal], image: Image) -> None:
+    def __init__(self, inputs: Sequence[Signal | float], image: Image) -> None:
+        signals = [each if isinstance(each, Signal) else _UNSHAPED for each in inputs]
+        self._fixed = np.flatnonzero([signal is _UNSHAPED for signal in signals])
+        self._constants = np.array([each for each in inputs if not isinstance(each, Signal)])
         self.tags = image.indices(signal.input for signal in signals)
         self._low = np.array([s.range.low if s.range else -np.inf for s in signals])
         self._high = np.array([s.range.high if s.range else np.inf for s in signals])
@@ -30,6 +35,7 @@ class Signals(Bank):
     def take(self, numbers: Floats, dt: float) -> Indices:
         """Take in this scan's values. Returns the `Hold` that each calls for."""
         value = numbers[self.tags]
+        value[self._fixed] = self._constants
         in_range = (value >= self._low) & (value <= self._high)
         self._still_for = np.where(in_range & (value != self.value), 0, self._still_for + dt)
         self.value = np.where(in_range, value, self.value)

@@ -37,10 +37,10 @@ class Terms:
         self.names = [(name, term) for name, loop in loops.items() for term in loop.feedforward]
         self.configs = [term for loop in loops.values() for term in loop.feedforward.values()]
         self.loop = np.repeat(np.arange(len(loops)), [len(v.feedforward) for v in loops.values()])
-        counts = np.array([len(term.signals) for term in self.configs], dtype=np.intp)
+        counts = np.array([len(term.inputs) for term in self.configs], dtype=np.intp)
         self._first_signal = np.cumsum(counts) - counts
         self._term_of_signal = np.repeat(np.arange(len(counts)), counts)
-        self.signals = Signals([s for term in self.configs for s in term.signals], image)
+        self.signals = Signals([s for term in self.configs for s in term.inputs], image)
         self.enables = Conditions([term.enable for term in self.configs], image)
         self.autos = Conditions([loop.tags.auto for loop in loops.values()], image)
         self.multiplies = np.array([KINDS[t.kind].multiplies for t in self.configs], dtype=bool)
@@ -87,6 +87,11 @@ class Terms:
         bins = 2 * self.loop + self.multiplies
         sums = np.bincount(bins, self.share, 2 * self._loop_count).astype(float, copy=False)
         return sums[::2], np.exp(np.clip(sums[1::2], -_WIDEST_RATIO, _WIDEST_RATIO))
+
+    def why_impossible(self, index: int) -> str:
+        term = self.configs[index]
+        inputs = self.signals.value[self._term_of_signal == index]
+        return KINDS[term.kind].why_impossible(term, inputs)
 
     def adopt(self, old: Self) -> None:
         """Unchanged terms go on as they were. Any other starts at rest, with no share."""
