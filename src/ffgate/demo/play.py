@@ -14,7 +14,7 @@ from ffgate.gateway import Gateway
 from ffgate.gateway.config import Config
 from ffgate.plantsim import Plant
 
-MODELS = ("reactor", "tank")  # each has a module here, and a shipped config
+MODELS = ("reactor", "tank", "column")  # each has a module here, and a shipped config
 _PROGRESS_STEPS = 25
 
 

@@ -2,15 +2,31 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import RootModel, ValidationInfo, WrapValidator
 
 from ffgate.common.errors import InputError, did_you_mean
 from ffgate.common.yaml_file import load_yaml
+from ffgate.plantsim.models.column import ColumnFile, ColumnUnit, splitter
 from ffgate.plantsim.models.linear import LinearUnit, ProcessFile
 from ffgate.plantsim.models.reactor import reactor
 from ffgate.plantsim.models.tank import Tank
 from ffgate.plantsim.unit import Options, Unit
 
-BUILT_IN: dict[str, Callable[[Options], Unit]] = {"reactor": reactor, "tank": Tank}
+BUILT_IN: dict[str, Callable[[Options], Unit]] = {
+    "reactor": reactor,
+    "tank": Tank,
+    "column": splitter,
+}
+
+
+def _read_by_kind(value: Any, _: object, info: ValidationInfo) -> Any:
+    is_column = value.keys() & ColumnFile.model_fields.keys() - ProcessFile.model_fields.keys()
+    return (ColumnFile if is_column else ProcessFile).model_validate(value, context=info.context)
+
+
+_AnyFile = RootModel[Annotated[ColumnFile | ProcessFile, WrapValidator(_read_by_kind)]]
 
 
 def build_unit(model: str | Path, options: Options) -> Unit:
@@ -21,4 +37,5 @@ def build_unit(model: str | Path, options: Options) -> Unit:
             f"{str(model)!r} is neither a file nor a built-in model ({', '.join(BUILT_IN)})"
             + did_you_mean(str(model), BUILT_IN)
         )
-    return LinearUnit(load_yaml(Path(model), ProcessFile), options)
+    file = load_yaml(Path(model), _AnyFile).root
+    return ColumnUnit(file, options) if isinstance(file, ColumnFile) else LinearUnit(file, options)
