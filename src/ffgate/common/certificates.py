@@ -8,20 +8,22 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import Encoding
-from cryptography.utils import CryptographyDeprecationWarning
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from ffgate.common.errors import InputError
+from ffgate.common.errors import InputError, printable
 from ffgate.common.files import write_whole
 from ffgate.common.yaml_tree import _decode
+
+Extension = TypeVar("Extension", bound=x509.ExtensionType)
 
 POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
 MODES = ("SignAndEncrypt", "Sign")
@@ -45,11 +47,39 @@ def fingerprint(certificate: x509.Certificate, algorithm: str = "sha256") -> str
     return hashlib.new(algorithm, der(certificate)).hexdigest().upper()
 
 
-def application_uri(certificate: x509.Certificate) -> str | None:
-    with suppress(x509.ExtensionNotFound, ValueError):
-        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-        return next(iter(names.get_values_for_type(x509.UniformResourceIdentifier)), None)
+def parse_fingerprint(text: str) -> str:
+    """As OpenSSL or Windows shows it. SHA-1 is taken because many servers show no other."""
+    digits = re.sub(r"^sha-?(256|1)( fingerprint)?[:=]|[\s:\u200e-]", "", text.lower())
+    if not re.fullmatch("[0-9a-f]{64}|[0-9a-f]{40}", digits):
+        raise InputError("a fingerprint is 64 hexadecimal digits of SHA-256, or 40 of SHA-1")
+    return digits.upper()
+
+
+def has_fingerprint(certificate: x509.Certificate, digits: str) -> bool:
+    return digits in (fingerprint(certificate), fingerprint(certificate, "sha1"))
+
+
+def subject_of(certificate: x509.Certificate) -> str:
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        return printable(certificate.subject.rfc4514_string()[:200])
+    return "a name that cannot be read"
+
+
+def describe(certificate: x509.Certificate) -> str:
+    sha256, sha1 = fingerprint(certificate), fingerprint(certificate, "sha1")
+    return f"{subject_of(certificate)}, SHA-256 fingerprint {sha256}, SHA-1 {sha1}"
+
+
+def extension(certificate: x509.Certificate, kind: type[Extension]) -> Extension | None:
+    with suppress(x509.ExtensionNotFound, x509.DuplicateExtension, ValueError):
+        return certificate.extensions.get_extension_for_class(kind).value
     return None
+
+
+def application_uri(certificate: x509.Certificate) -> str | None:
+    names = extension(certificate, x509.SubjectAlternativeName)
+    uris = names.get_values_for_type(x509.UniformResourceIdentifier) if names else []
+    return uris[0] if uris else None
 
 
 def out_of_date(certificate: x509.Certificate) -> str | None:
@@ -65,9 +95,7 @@ def out_of_date(certificate: x509.Certificate) -> str | None:
 def parse_chain(data: bytes) -> list[x509.Certificate]:
     """DER certificates end to end, as OPC UA sends them. Raises `ValueError`."""
     chain: list[x509.Certificate] = []
-    with warnings.catch_warnings():
-        # Many PLCs have a negative serial number.
-        warnings.simplefilter("ignore", CryptographyDeprecationWarning)
+    with warnings.catch_warnings(action="ignore"):  # of a negative serial number, for one
         while not chain or data.strip(b"\0\r\n\x1a"):
             header = 2 + int.from_bytes(data[1:2]) % 128
             end = header + int.from_bytes(data[2:header])
@@ -89,39 +117,38 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
 
 
 def certificates_in(folder: Path) -> list[x509.Certificate]:
-    """Those of a folder and its subfolders. Other files are passed over."""
+    """Other files are passed over."""
     found = []
-    for path in files_in(folder):
+    for path in _files_in(folder, "certs"):
         with suppress(InputError):
             found += read_certificates(path)
     return found
 
 
-def files_in(folder: Path) -> Iterator[Path]:
-    # One level down reaches the usual `certs` and `crl`.
-    for path in sorted([*folder.glob("*"), *folder.glob("certs/*"), *folder.glob("crl/*")]):
-        with suppress(OSError):
-            if path.is_file():
-                yield path
+def revocation_lists_in(folder: Path) -> list[x509.CertificateRevocationList]:
+    found = []
+    for path in _files_in(folder, "crl"):
+        with suppress(ValueError, x509.InvalidVersion):
+            raw = _read(path)
+            for data in [*map(_der_of, _pem_blocks(raw, "CRL"))] or [raw]:
+                found.append(x509.load_der_x509_crl(data))
+    return found
 
 
 def read_key(path: Path, password: str | None = None) -> rsa.RSAPrivateKey:
     raw = _read(path)
-    pem = next(_pem_blocks(raw, "PRIVATE KEY"), None)
-    load = serialization.load_pem_private_key if pem else serialization.load_der_private_key
-    for secret in (None, password.encode() if password else None):
+    for secret in (None, password):
         try:
-            # The test costs up to half a second, at each connection, and the key is our own.
-            key = load(pem or raw, secret, unsafe_skip_rsa_key_validation=True)
+            key = _parse_key(raw, secret)
         except TypeError:
             continue
         except (ValueError, UnsupportedAlgorithm):
-            wrong = "does not open with that password" if secret else "is not a private key"
-            raise InputError(f"{path} {wrong}; it must be RSA, in PEM or DER form") from None
+            wrong = "does not open with that password" if secret else "is no PEM or DER private key"
+            raise InputError(f"{path} {wrong}") from None
         if not isinstance(key, rsa.RSAPrivateKey) or key.key_size not in KEY_BITS:
             raise InputError(f"{path} must be an RSA key of 2048 to 4096 bits")
         return key
-    raise InputError(f"{path} is encrypted; name the file with its password in `key_password_file`")
+    raise InputError(f"{path} is encrypted; give its password in key_password or key_password_file")
 
 
 def read_identity(certificate: Path, key: Path, password: str | None = None) -> Identity:
@@ -216,6 +243,23 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
+@lru_cache(maxsize=8)  # testing a key takes longer than a scan, and each connection reads it
+def _parse_key(raw: bytes, password: str | None) -> object:
+    secret = password.encode() if password else None
+    if pem := next(_pem_blocks(raw, "PRIVATE KEY"), None):
+        return serialization.load_pem_private_key(pem, secret)
+    return serialization.load_der_private_key(raw, secret)
+
+
+def _files_in(folder: Path, subfolder: str) -> list[Path]:
+    """Other OPC UA programs keep theirs in subfolders."""
+    with suppress(OSError):
+        return [
+            path for path in [*folder.glob("*"), *folder.glob(f"{subfolder}/*")] if path.is_file()
+        ]
+    return []
 
 
 def _read(path: Path) -> bytes:

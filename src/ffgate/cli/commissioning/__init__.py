@@ -2,7 +2,8 @@
 
 import typer
 
-from ffgate.cli.commissioning import check
+from ffgate.cli.commissioning import cert, check
 
 commands = typer.Typer()
 commands.command()(check.check)
+commands.command()(cert.cert)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from asyncua import ua
 
-from ffgate.common.errors import RunError
+from ffgate.common.errors import RunError, printable
 
 LinkCause = Literal["unreachable", "silent", "session", "subscription", "protocol", "security"]
 
@@ -19,12 +19,20 @@ class LinkError(RunError):
         self.cause, self.retry_after = cause, retry_after
 
 
+class LoginRefused(LinkError):
+    """Trying it again soon could lock the account."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("security", message)
+
+
 class ServiceRefused(LinkError):
     """The server answered a whole call with a bad status."""
 
     def __init__(self, status: int) -> None:
         self.status, self.name = status, status_name(status)
-        super().__init__("session", f"the server answered {self.name}")
+        mend = "; close another client, or allow more" * (self.name == "BadTooManySessions")
+        super().__init__("session", f"the server answered {self.name}{mend}")
 
     @property
     def call_too_large(self) -> bool:
@@ -61,4 +69,4 @@ def as_link_error(error: Exception, timeout: float) -> LinkError:
     if isinstance(error, OSError):
         reason = os.strerror(error.errno) if error.errno else str(error)
         return LinkError("unreachable", reason.lower() or "connection lost")
-    return LinkError("protocol", f"the server's reply was not understood ({error})")
+    return LinkError("protocol", f"the server's reply was not understood ({printable(str(error))})")

@@ -5,19 +5,19 @@ reconnection are never started, since they would deliver old writes.
 """
 
 import asyncio
-import socket
-import struct
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Self, TypeVar
 
-from asyncua import Client, ua
+from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary, struct_to_binary
 
 from ffgate.gateway.config.server import Server
 from ffgate.gateway.opcua import codec
-from ffgate.gateway.opcua.faults import LinkError, ServiceRefused, as_link_error
+from ffgate.gateway.opcua.channel import Channel, encoding_of
+from ffgate.gateway.opcua.faults import LinkError, LoginRefused, ServiceRefused, as_link_error
+from ffgate.gateway.opcua.security import Credentials
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,22 +26,23 @@ Result = TypeVar("Result")
 _SESSION_TIMEOUT = 10.0
 _CLOSE_TIMEOUT = 1.0
 # Our own caps on the nodes in a call, which keep each reply quick on a server that states none.
-_LIMITS = {"MaxNodesPerRead": 1000, "MaxNodesPerWrite": 10_000, "MaxMonitoredItemsPerCall": 500}
+_LIMITS = {
+    "MaxNodesPerRead": 1000,
+    "MaxNodesPerWrite": 10_000,
+    "MaxMonitoredItemsPerCall": 500,
+    "MaxNodesPerBrowse": 200,
+}
 
 
 class Session:
     def __init__(self, url: str, server: Server, *, may_write: bool = False) -> None:
         self.url, self.timeout = url, server.timeout
-        self._server, self._may_write = server, may_write
+        self._may_write = may_write
+        self.credentials = Credentials(server)
         self.limits = dict(_LIMITS)
         self.namespaces: list[str] = []
         self.orphaned = False  # the server may still hold this session open
-        self._client = Client(url, timeout=server.timeout)
-        self._client.name = self._client.description = "ffgate"
-        self._client.application_uri, self._client.product_uri = "urn:ffgate:gateway", "urn:ffgate"
-        self._client.session_timeout = int(1000 * max(_SESSION_TIMEOUT, 3 * server.timeout))
-        self._client.uaclient.pre_request_hook = None
-        self._protocol: Any = None
+        self._channel = Channel(url, server.timeout)
         self._renewer: asyncio.Task[None] | None = None
         self.fault: LinkError | None = None
         self._failed = asyncio.Event()
@@ -49,23 +50,18 @@ class Session:
     @property
     def idle_limit(self) -> float:
         """The seconds after which the server drops a session that makes no call."""
-        return float(self._client.session_timeout) / 1000
+        return float(self._channel.client.session_timeout) / 1000
 
     async def open(self, orphan: Self | None = None) -> None:
         """`orphan` is an earlier session on this server that could not be closed."""
-        client = self._client
         try:
-            with self.guard():
-                await client.connect_socket()
-                self._protocol = client.uaclient.protocol
-                await client.send_hello()
-                await client.open_secure_channel()
-                self._renewer = asyncio.create_task(self._renew_channel())
+            with self.guard(), self.credentials.explaining_refusals():
+                client = await self._open_channel()
                 if orphan:
                     await self._close_orphan(orphan)
                 await client.create_session()
                 self.orphaned = True
-                await self._log_in()
+                await self.credentials.log_in(client)
                 await self._learn_limits()
                 self.namespaces = await self.read_namespaces()
         except BaseException:
@@ -81,12 +77,9 @@ class Session:
                     request = ua.CloseSessionRequest(DeleteSubscriptions=True)
                     await self.call(request, ua.CloseSessionResponse, timeout=_CLOSE_TIMEOUT)
                     self.orphaned = False
-            if self._protocol and self._protocol.transport:
-                with suppress(Exception):
-                    await self._protocol.close_secure_channel()
-                self._protocol.disconnect_socket()
+            await self._channel.close()
         except BaseException:
-            self._abort()
+            self._channel.abort()
             raise
 
     async def __aenter__(self) -> Self:
@@ -102,7 +95,7 @@ class Session:
             self.fault = fault
             self._failed.set()
         if fault.cause == "silent":
-            self._abort()
+            self._channel.abort()
 
     @property
     def failed(self) -> bool:
@@ -134,11 +127,11 @@ class Session:
         timeout = self.timeout if timeout is None else timeout
         with self.guard():
             async with asyncio.timeout(timeout or None):
-                message = bytes(await self._send(service, body, timeout))
+                message = bytes(await self._channel.send(service, body, timeout))
             kind, result, start = codec.split_response(message)
             if ua.StatusCode(result).is_bad():
                 raise ServiceRefused(result)
-            if kind != _encoding_of(f"{service}Response"):
+            if kind != encoding_of(f"{service}Response"):
                 raise ValueError(f"not a {service} response")
             return message[start:]
 
@@ -197,44 +190,36 @@ class Session:
         [namespaces] = await self.read_standard("Server_NamespaceArray")
         return namespaces if isinstance(namespaces, list) else []
 
-    def _send(self, service: str, body: bytes, timeout: float) -> Awaitable[Any]:
-        """What asyncua's `_send_request` does, for a body that is already encoded."""
-        protocol = self._protocol
-        if protocol is None or protocol.transport is None or protocol.transport.is_closing():
-            raise ConnectionError("the connection is closed")
-        header = ua.RequestHeader()
-        protocol._setup_request_header(header, timeout)
-        head = nodeid_to_binary(_encoding_of(f"{service}Request")) + struct_to_binary(header)
-        protocol.revolve_security_token()
-        protocol._request_id = request_id = protocol._request_id % 0xFFFF_FFF0 + 1
-        protocol._request_handle = request_id
-        message = protocol._connection.message_to_binary(head + body, request_id=request_id)
-        reply = protocol._callbackmap[request_id] = asyncio.get_running_loop().create_future()
-        protocol.transport.write(message)
-        return reply
-
-    def _abort(self) -> None:
-        """Reset the connection, so that the kernel drops a write which it has not yet sent."""
-        if transport := self._protocol and self._protocol.transport:
-            with suppress(OSError):
-                linger = struct.pack("ii", 1, 0)
-                connection = transport.get_extra_info("socket")
-                connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
-            transport.abort()
-
-    async def _log_in(self) -> None:
-        await self._client.activate_session()
+    async def _open_channel(self) -> Any:
+        """The plain channel carries nothing but the question of what the server offers."""
+        policy = self.credentials.accept(await self._channel.discover(), self.url)
+        if policy:
+            await self._channel.close()
+            self._channel = Channel(self.url, self.timeout, policy)
+            await self._channel.greet()
+            with self.credentials.explaining_refusals(or_hanging_up=True):
+                await self._channel.client.open_secure_channel()
+        client = self._channel.client
+        client.application_uri = self.credentials.application_uri or client.application_uri
+        client.session_timeout = int(1000 * max(_SESSION_TIMEOUT, 3 * self.timeout))
+        self._renewer = asyncio.create_task(self._renew_channel())
+        return client
 
     async def _close_orphan(self, orphan: Self) -> None:
         """Resume it on this channel, to close it: a small server has only a few session slots."""
-        client, old = self._client, orphan._client
+        client, old = self._channel.client, orphan._channel.client
         client.uaclient.session.restore_authentication_token(
             old.uaclient.session.authentication_token
         )
         client._server_nonce, client._policy_ids = old._server_nonce, old._policy_ids
-        with suppress(ua.UaError, LinkError):
-            await self._log_in()
+        try:
+            await self.credentials.log_in(client)
             await client.uaclient.close_session(True)
+        except LoginRefused:  # the account has counted this attempt, so it is the only one
+            orphan.orphaned = False
+            raise
+        except (ua.UaError, LinkError):
+            pass
         orphan.orphaned = False
         client.uaclient.session.reset_authentication_token()
 
@@ -245,14 +230,7 @@ class Session:
                 self.limits[name] = min(ours, stated)
 
     async def _renew_channel(self) -> None:
-        while True:
-            await asyncio.sleep(max(0.6 * self._client.secure_channel_timeout / 1000, 0.1))
-            try:
-                await self._client.open_secure_channel(renew=True)
-            except Exception as error:
-                reason = as_link_error(error, self.timeout)
-                self.fail(LinkError("session", f"the secure channel was not renewed: {reason}"))
-                return
+        self.fail(await self._channel.renew_until_it_fails())
 
 
 def read_parameters(nodes: Sequence[Any], attribute: str = "Value") -> Any:
@@ -262,7 +240,3 @@ def read_parameters(nodes: Sequence[Any], attribute: str = "Value") -> Any:
 
 def good_value(result: Any) -> Any:
     return result.Value.Value if result.StatusCode is None or result.StatusCode.is_good() else None
-
-
-def _encoding_of(message: str) -> Any:
-    return ua.FourByteNodeId(getattr(ua.ObjectIds, f"{message}_Encoding_DefaultBinary"))

@@ -1,0 +1,105 @@
+"""A secure channel: asyncua's, driven from below its `Client.connect`."""
+
+import asyncio
+import socket
+import struct
+from collections.abc import Awaitable
+from contextlib import suppress
+from typing import Any
+
+from asyncua import Client, ua
+from asyncua.ua.ua_binary import nodeid_to_binary, struct_to_binary
+
+from ffgate.gateway.opcua.faults import LinkError, as_link_error
+
+# An attempt that hangs keeps us from noticing that the server is back.
+_GREETING_TIMEOUT = 2.0
+
+
+class Channel:
+    """Always to `url`, whatever host name the server gives for itself."""
+
+    def __init__(self, url: str, timeout: float, policy: Any = None) -> None:
+        self._timeout = timeout
+        client = self.client = Client(url, timeout=timeout)
+        client.name = client.description = "ffgate"
+        client.application_uri, client.product_uri = "urn:ffgate:gateway", "urn:ffgate"
+        client.uaclient.pre_request_hook = None
+        if policy:
+            client.security_policy = policy
+            client.uaclient.set_security(policy)
+
+    @property
+    def _transport(self) -> Any:
+        protocol = self.client.uaclient.protocol
+        return protocol and protocol.transport
+
+    async def greet(self) -> None:
+        patience = min(self._timeout, _GREETING_TIMEOUT)
+        try:
+            async with asyncio.timeout(patience):
+                await self.client.connect_socket()
+                await self.client.send_hello()
+        except Exception as error:
+            raise as_link_error(error, patience) from None
+
+    async def discover(self) -> list[Any]:
+        """Open the channel, and ask for the server's endpoints. Nothing vouches for the answer."""
+        await self.greet()
+        await self.client.open_secure_channel()
+        endpoints = await self.client.get_endpoints() or []
+        return [each for each in endpoints if (each.EndpointUrl or "").startswith("opc.tcp")]
+
+    async def renew_until_it_fails(self) -> LinkError:
+        while True:
+            await asyncio.sleep(max(0.6 * self.client.secure_channel_timeout / 1000, 0.1))
+            try:
+                await self.client.open_secure_channel(renew=True)
+            except Exception as error:
+                reason = as_link_error(error, self._timeout)
+                return LinkError("session", f"the secure channel was not renewed: {reason}")
+
+    def send(self, service: str, body: bytes, timeout: float) -> Awaitable[Any]:
+        """What asyncua's `_send_request` does, for a body that is already encoded."""
+        if not self._transport or self._transport.is_closing():
+            raise ConnectionError("the connection is closed")
+        protocol, header = self.client.uaclient.protocol, ua.RequestHeader()
+        protocol._setup_request_header(header, timeout)
+        head = nodeid_to_binary(encoding_of(f"{service}Request")) + struct_to_binary(header)
+        protocol.revolve_security_token()
+        protocol._request_id = request_id = protocol._request_id % 0xFFFF_FFF0 + 1
+        protocol._request_handle = request_id
+        message = protocol._connection.message_to_binary(head + body, request_id=request_id)
+        reply: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+        protocol._callbackmap[request_id] = reply
+        protocol.transport.write(message)
+        return reply
+
+    async def close(self) -> None:
+        if transport := self._transport:
+            with suppress(Exception):
+                await self.client.uaclient.protocol.close_secure_channel()
+            transport.close()
+
+    def abort(self) -> None:
+        """Reset the connection, so that the kernel drops a write which it has not yet sent."""
+        if transport := self._transport:
+            with suppress(OSError):
+                linger = struct.pack("ii", 1, 0)
+                connection = transport.get_extra_info("socket")
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+            transport.abort()
+
+
+async def endpoints_of(url: str, timeout: float) -> list[Any]:
+    channel = Channel(url, timeout)
+    try:
+        return await channel.discover()
+    except Exception as error:
+        raise as_link_error(error, timeout) from None
+    finally:
+        await channel.close()
+
+
+def encoding_of(message: str) -> Any:
+    return ua.FourByteNodeId(getattr(ua.ObjectIds, f"{message}_Encoding_DefaultBinary"))
