@@ -4,7 +4,7 @@ version: 1
 server:
   url: ${FFGATE_SERVER:-opc.tcp://127.0.0.1:4840}
   security: none
-scan: 2min                            # suits a fast simulator; scan a real column every few seconds
+scan: 150s                            # suits a fast simulator; scan a real column every few seconds
 http: ${FFGATE_HTTP:-127.0.0.1:9464}
 clock: nsu=urn:plant;s=Clock          # the simulator's time; a real plant has no such line
 loops:
@@ -34,13 +34,13 @@ loops:
         feed:
           input: nsu=urn:plant;s=FT300.PV
           range: [100, 400]
-          delay: 6min
+          delay: 7min
           lag: 10min
         composition:
           input: nsu=urn:plant;s=AT300.PV
           range: [0.4, 0.8]
-          delay: 5min
-          lag: 10min
+          delay: 18min
+          lag: 4min
   AIC302:
     wiring: actuator
     tags:
@@ -67,10 +67,10 @@ loops:
         feed:
           input: nsu=urn:plant;s=FT300.PV
           range: [100, 400]
-          delay: 32min
+          delay: 28min
           lag: 5min
         composition:
           input: nsu=urn:plant;s=AT300.PV
           range: [0.4, 0.8]
-          delay: 10min
-          lag: 15min
+          delay: 6min
+          lag: 19min

@@ -3,7 +3,7 @@
 from ffgate.demo.scenario import FEEDBACK, Scenario, Variant, move, with_terms
 
 _VARIANTS = (FEEDBACK, Variant("FUG"), Variant("DJM", with_terms(method="djm")))
-_UPSET_AT = 12 * 60
+_UPSET_AT = 15 * 60
 _LENGTH = 8 * 3600
 _LOOPS = (
     "AIC301 holds the top purity with reflux, and AIC302 the bottom purity with the bottoms flow. "
@@ -21,8 +21,8 @@ SCENARIOS = (
     ),
     Scenario(
         "composition step",
-        "The feed's propylene rises from 0.60 to 0.65. Its analyser is 4 minutes late, and gives "
-        "a result every 4 minutes.",
+        "The feed's propylene rises from 0.60 to 0.65. Its analyser is 5 minutes late, and gives "
+        "a result every 5 minutes.",
         events={_UPSET_AT: move("AT300.SET", 0.05)},
         seconds=_LENGTH,
         watch=("AT300.PV",),

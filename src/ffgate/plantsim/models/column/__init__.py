@@ -4,7 +4,7 @@ file        its parameters; the defaults are the propylene-propane splitter
 balances    the differential equations
 steady      the state that it starts in
 integrator  a stiff solver
-pid_tuning  the DCS's PIDs, from a step test
+pid_tuning  the DCS's PIDs, tuned by rule
 unit        the analysers, the DCS and the tags
 """
 

@@ -42,7 +42,7 @@ class Design(Section):
     reboiler_holdup: _Amount = 200.0
     liquid_lag: _Time = 2.0
     """From the flow onto a tray to the flow off it."""
-    level_time: _Time = 20.0
+    level_time: _Time = 10.0
     """The closed-loop time constant of the two proportional level controllers."""
 
     @model_validator(mode="after")
@@ -68,9 +68,9 @@ class Design(Section):
 class Analysers(Section):
     """Of the feed and both products."""
 
-    delay: Annotated[Duration, Field(le=86400)] = 240.0
+    delay: Annotated[Duration, Field(le=86400)] = 300.0
     """From taking a sample to showing its result."""
-    cycle: Annotated[Duration, Field(le=86400)] = 240.0
+    cycle: Annotated[Duration, Field(le=86400)] = 300.0
     """Between two results; 0 is continuous."""
 
 
@@ -80,7 +80,7 @@ class Controls(Section):
     top: Literal["reflux", "distillate"] = "reflux"
     bottom: Literal["bottoms", "boilup"] = "bottoms"
     top_pid: PidTuning | None = None
-    """Default: by the SIMC rule, from a step test."""
+    """Default: by the SIMC rule."""
     bottom_pid: PidTuning | None = None
 
     @model_validator(mode="after")
@@ -93,7 +93,7 @@ class Controls(Section):
 class ColumnFile(Section):
     version: Version
     name: Name = "column"
-    scan: Annotated[Duration, Field(ge=0.01, le=3600)] = 120.0
+    scan: Annotated[Duration, Field(ge=0.01, le=3600)] = 150.0
     column: Design
     analysers: Analysers = Analysers()
     controls: Controls = Controls()

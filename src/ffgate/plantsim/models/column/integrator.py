@@ -10,12 +10,13 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from ffgate.blocks.bank import Floats
+from ffgate.common.errors import RunError
 from ffgate.plantsim.models.column.balances import Balances, Inputs
 
-_GAMMA = 1 + math.sqrt(0.5)
-_TOLERANCE = 1e-3  # of a first-order estimate; the step that is taken is far closer
-_JACOBIAN_SERVES = 0.03  # until a variable has moved by this share of its scale
-_MOST_HALVINGS = 30
+_GAMMA = 1 - math.sqrt(0.5)
+_TOLERANCE = 3e-3  # of a first-order estimate; the step that is taken is far closer
+_JACOBIAN_SERVES = 0.05  # until a variable has moved by this share of its scale
+_SHORTEST_STEP = 1e-9  # seconds
 
 
 def jacobian(balances: Balances, state: Floats, inputs: Inputs) -> Floats:
@@ -40,12 +41,14 @@ class Integrator:
                 self._linearise(inputs)
             state, error = self._try(inputs, part * dt)
             excess = np.abs(error / scale).max() / _TOLERANCE
-            if excess <= 1 or part < 0.5**_MOST_HALVINGS:
+            if excess <= 1:
                 self.state, left = state, left - part
                 if excess < 0.4 and left % (2 * part) == 0:
                     part *= 2
-            else:
+            elif part * dt > _SHORTEST_STEP:
                 part /= 2
+            else:
+                raise RunError("the column's equations cannot be solved; check holdups and flows")
 
     def _linearise(self, inputs: Inputs) -> None:
         self._linearised_at = self.state

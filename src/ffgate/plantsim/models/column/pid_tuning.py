@@ -1,42 +1,56 @@
-"""A PI for each purity, by Skogestad's SIMC rule in its tight form, from a step test.
+"""A PI for each purity, by Skogestad's SIMC rule in its tight form.
 
-The steepest tangent to the response gives its slope k′, dead time θ and, with the peak, its
-lag τ. θ also takes in the analyser's delay, half its cycle and half a scan. Then
+Each loop is taken alone, with its analyser's delay, half its cycle and half a scan. A model with
+gain K, lag τ and dead time θ is matched to the loop's highest gain and to the frequency at which it
+would cycle, as a relay test does. Then, for a gain margin of about 3,
 
-    gain = 1 / (2·θ·k′)        reset = min(τ, 8·θ)
+    gain = τ / (2·θ·K)        reset = min(τ, 8·θ)
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ffgate.blocks.bank import Floats
 from ffgate.common.schema import PidTuning
 from ffgate.plantsim.models.column.balances import Balances
 from ffgate.plantsim.models.column.file import ColumnFile
-from ffgate.plantsim.models.column.integrator import Integrator
+from ffgate.plantsim.models.column.integrator import jacobian
 
-_STEP = 1e-4  # of the flow: small enough for the response to be linear
-_TIMES = np.geomspace(0.1, 1e8, 130)
+_NUDGE = 1e-6
 
 
 @lru_cache(maxsize=8)
-def simc_pi(file: ColumnFile, end: int) -> PidTuning:
-    """`end` is 0 for the top and 1 for the bottom. The other end's flow stands still."""
+def simc_pis(file: ColumnFile) -> list[PidTuning]:
+    """For the top and the bottom."""
     balances = Balances(file)
-    column, inputs = Integrator(balances), balances.inputs
-    step = _STEP * inputs[end]
-    inputs = inputs._replace(**{inputs._fields[end]: inputs[end] + step})
-    purity = []
-    for dt in np.diff(_TIMES, prepend=0):
-        column.advance(inputs, dt)
-        purity.append(balances.products(column.state)[end])
-    response = (purity - balances.products(balances.start)[end]) / step
+    start, inputs = balances.start, balances.inputs
+    dynamics = jacobian(balances, start, inputs)
+    nudged = (
+        inputs._replace(top_flow=inputs.top_flow * (1 + _NUDGE)),
+        inputs._replace(bottom_flow=inputs.bottom_flow * (1 + _NUDGE)),
+    )
+    pushes = np.array([balances.rates(start, each) for each in nudged]).T / inputs[:2] / _NUDGE
 
-    peak = response[np.abs(response).argmax()]
-    slopes = np.gradient(response, _TIMES)
-    steepest = np.argmax(slopes / peak)
-    slope = slopes[steepest]
-    dead_time = _TIMES[steepest] - response[steepest] / slope
-    dead_time += file.analysers.delay + (file.analysers.cycle + file.scan) / 2
-    reset = min(peak / slope, 8 * dead_time)
-    return PidTuning.model_construct(gain=float(1 / (2 * dead_time * slope)), reset=float(reset))
+    late = file.analysers.delay + (file.analysers.cycle + file.scan) / 2
+    frequencies = np.append(0, np.geomspace(1e-4 * min(1 / late, 0.1), 4 / late, 60))
+    responses = np.array(
+        [
+            balances.products(np.linalg.solve(1j * w * np.eye(len(start)) - dynamics, pushes))
+            for w in frequencies
+        ]
+    )
+    return [_simc(frequencies, responses[:, end, end], late) for end in (0, 1)]
+
+
+def _simc(frequencies: Floats, response: NDArray[np.complex128], late: float) -> PidTuning:
+    size, sign = np.abs(response), np.sign(response[0].real)
+    behind = np.maximum.accumulate(frequencies * late - np.unwrap(np.angle(sign * response)))
+    cycling = float(np.interp(math.pi, behind, frequencies))
+    fall = size.max() / np.interp(cycling, frequencies, size)
+    lag = math.sqrt(max(fall**2 - 1, 0.1)) / cycling
+    dead_time = (math.pi - math.atan(lag * cycling)) / cycling
+    gain = float(sign * lag / (2 * dead_time * size.max()))
+    return PidTuning.model_construct(gain=gain, reset=min(lag, 8 * dead_time))

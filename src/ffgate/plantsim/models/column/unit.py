@@ -10,7 +10,7 @@ from ffgate.plantsim.dcs import Station
 from ffgate.plantsim.models.column.balances import Balances, Inputs
 from ffgate.plantsim.models.column.file import Analysers, ColumnFile
 from ffgate.plantsim.models.column.integrator import Integrator
-from ffgate.plantsim.models.column.pid_tuning import simc_pi
+from ffgate.plantsim.models.column.pid_tuning import simc_pis
 from ffgate.plantsim.unit import Disturbance, Options, Quantity, Sensors, Tag, Values
 
 _DAY = 86400.0
@@ -64,7 +64,7 @@ class ColumnUnit:
                 valve,
                 pv=replace(_FRACTION, value=(design.top, design.bottom)[end]),
                 output=flow(balances.inputs[end] / self._valve_gain),
-                tuning=pid or simc_pi(file, end),
+                tuning=pid or simc_pis(file)[end],
                 options=options,
                 scan=file.scan,
             )
