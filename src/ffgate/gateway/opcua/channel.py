@@ -1,10 +1,13 @@
 """A secure channel: asyncua's, driven from below its `Client.connect`."""
 
 import asyncio
+import logging
+import math
 import socket
 import struct
 from collections.abc import Awaitable
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import Client, ua
@@ -14,6 +17,9 @@ from ffgate.gateway.opcua.faults import LinkError, as_link_error
 
 # An attempt that hangs keeps us from noticing that the server is back.
 _GREETING_TIMEOUT = 2.0
+_NEVER = datetime(9000, 1, 1, tzinfo=UTC)
+# asyncua's debug log quotes each request, and a login's may hold the password.
+_NO_LOG = logging.Logger(__name__, logging.CRITICAL + 1)
 
 
 class Channel:
@@ -42,11 +48,20 @@ class Channel:
                 await self.client.send_hello()
         except Exception as error:
             raise as_link_error(error, patience) from None
+        self.client.uaclient.protocol.logger = _NO_LOG
+        self._hear_refusals()
+
+    async def open(self, *, renew: bool = False) -> None:
+        await self.client.open_secure_channel(renew=renew)
+        # Replies that cross a renewal come under the old token, so it lasts until the next one.
+        # asyncua would end it sooner, and by the server's clock, which may be hours from ours.
+        self.client.uaclient.protocol._connection.security_token.CreatedAt = _NEVER
+        self.client.security_policy.symmetric_cryptography.key_expiration = math.inf
 
     async def discover(self) -> list[Any]:
         """Open the channel, and ask for the server's endpoints. Nothing vouches for the answer."""
         await self.greet()
-        await self.client.open_secure_channel()
+        await self.open()
         endpoints = await self.client.get_endpoints() or []
         return [each for each in endpoints if (each.EndpointUrl or "").startswith("opc.tcp")]
 
@@ -54,7 +69,7 @@ class Channel:
         while True:
             await asyncio.sleep(max(0.6 * self.client.secure_channel_timeout / 1000, 0.1))
             try:
-                await self.client.open_secure_channel(renew=True)
+                await self.open(renew=True)
             except Exception as error:
                 reason = as_link_error(error, self._timeout)
                 return LinkError("session", f"the secure channel was not renewed: {reason}")
@@ -89,6 +104,19 @@ class Channel:
                 connection = transport.get_extra_info("socket")
                 connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
             transport.abort()
+
+    def _hear_refusals(self) -> None:
+        """asyncua loses the status of a fault that answers OpenSecureChannel."""
+        protocol = self.client.uaclient.protocol
+        deliver = protocol._process_received_message
+
+        def check_and_deliver(message: Any) -> None:
+            header = isinstance(message, ua.Message) and message.SecurityHeader()
+            if isinstance(header, ua.AsymmetricAlgorithmHeader):
+                protocol.check_answer(message.body(), "")
+            deliver(message)
+
+        protocol._process_received_message = check_and_deliver
 
 
 async def endpoints_of(url: str, timeout: float) -> list[Any]:

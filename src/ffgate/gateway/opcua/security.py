@@ -44,6 +44,7 @@ class Credentials:
         self._user = login.user if login else None
         self._token = "UserName" if self._user else "Certificate" if login else "Anonymous"
         self._server_certificate: Certificate | None = None
+        self.password_unanswered = False
 
     @property
     def certificates(self) -> dict[str, Certificate]:
@@ -95,6 +96,9 @@ class Credentials:
             certificate, client.user_private_key, _ = self._user_identity
         try:
             await client.activate_session(self._user, self._password, certificate)
+        except OSError:  # a timeout too
+            self.password_unanswered = bool(self._password)
+            raise
         except ua.UaStatusCodeError as error:
             if (status := status_name(error.code)) not in _LOGIN_REFUSALS:
                 raise

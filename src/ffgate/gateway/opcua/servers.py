@@ -6,26 +6,15 @@ data. A lone server is used whatever it says, since many do not keep their level
 
 import asyncio
 from contextlib import suppress
-from typing import NamedTuple
 
 from ffgate.gateway.config.server import Server
-from ffgate.gateway.opcua.faults import LinkError, LoginRefused
-from ffgate.gateway.opcua.security import Credentials
+from ffgate.gateway.opcua.faults import LinkError
+from ffgate.gateway.opcua.lockout import LockoutGuard
 from ffgate.gateway.opcua.session import Session
-from ffgate.gateway.timing import steady_time
 
 _HEALTHY, NO_DATA = 200, 1
 _RUNNING = 0
 _LOOK_EVERY = 1.0
-# Minutes from each refused login to the next attempt. The last stands for all that follow.
-_LOGIN_PAUSES = (1, 5, 15, 30)
-
-
-class _Refusal(NamedTuple):
-    credentials: Credentials
-    in_a_row: int
-    retry_at: float
-    message: str
 
 
 class Servers:
@@ -33,7 +22,7 @@ class Servers:
         self._server, self._may_write = server, may_write
         self._urls = list(dict.fromkeys(server.url))
         self._orphans: dict[str, Session] = {}
-        self._refusals: dict[str, _Refusal] = {}
+        self._guards = {url: LockoutGuard() for url in self._urls}
         self._spare: Session | None = None  # a better one, already open
         self.expiries: dict[str, float] = {}
         """When the certificates of the `client`, the `login` and the `server` end, in Unix time."""
@@ -74,36 +63,15 @@ class Servers:
             await self._spare.close()
 
     async def _open(self, url: str) -> Session:
+        orphan = self._orphans.get(url)
         try:
             session = Session(url, self._server, may_write=self._may_write)
             self._note_expiries(session)
-            await self._log_in_sparingly(session)
+            with self._guards[url].attempt(session.credentials):
+                await session.open(orphan if orphan and orphan.orphaned else None)
         except LinkError as fault:
             raise _naming(url, fault) from None
         return session
-
-    async def _log_in_sparingly(self, session: Session) -> None:
-        """A pause raises at once rather than waits, so it keeps us from no other server."""
-        url, credentials = session.url, session.credentials
-        last = self._refusals.get(url)
-        if last and not credentials.same_login(last.credentials):
-            last = None
-        if last and steady_time() < last.retry_at:
-            raise LoginRefused(last.message)
-        orphan = self._orphans.get(url)
-        try:
-            await session.open(orphan if orphan and orphan.orphaned else None)
-        except LoginRefused as refusal:
-            in_a_row = last.in_a_row + 1 if last else 1
-            minutes = _LOGIN_PAUSES[:in_a_row][-1]
-            message = (
-                f"{refusal}; so as not to lock the account, the next attempt is in {minutes} min, "
-                "or as soon as the login's file changes"
-            )
-            retry_at = steady_time() + 60 * minutes
-            self._refusals[url] = _Refusal(credentials, in_a_row, retry_at, message)
-            raise LoginRefused(message) from None
-        self._refusals.pop(url, None)
 
     def _note_expiries(self, session: Session) -> None:
         self.expiries = self.expiries | {

@@ -198,7 +198,7 @@ class Session:
             self._channel = Channel(self.url, self.timeout, policy)
             await self._channel.greet()
             with self.credentials.explaining_refusals(or_hanging_up=True):
-                await self._channel.client.open_secure_channel()
+                await self._channel.open()
         client = self._channel.client
         client.application_uri = self.credentials.application_uri or client.application_uri
         client.session_timeout = int(1000 * max(_SESSION_TIMEOUT, 3 * self.timeout))
@@ -216,11 +216,11 @@ class Session:
             await self.credentials.log_in(client)
             await client.uaclient.close_session(True)
         except LoginRefused:  # the account has counted this attempt, so it is the only one
-            orphan.orphaned = False
             raise
         except (ua.UaError, LinkError):
             pass
-        orphan.orphaned = False
+        finally:
+            orphan.orphaned = False
         client.uaclient.session.reset_authentication_token()
 
     async def _learn_limits(self) -> None:
