@@ -2,8 +2,9 @@
 
 import typer
 
-from ffgate.cli.commissioning import cert, check
+from ffgate.cli.commissioning import browse, cert, check
 
 commands = typer.Typer()
 commands.command()(check.check)
+commands.command()(browse.browse)
 commands.command()(cert.cert)

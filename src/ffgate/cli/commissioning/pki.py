@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cryptography import x509
 
-from ffgate.cli.commissioning.quoting import yaml_text
+from ffgate.cli.commissioning.text import yaml_text
 from ffgate.cli.logs import start_logging
 from ffgate.cli.output import note
 from ffgate.common import certificates

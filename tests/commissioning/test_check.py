@@ -1,0 +1,168 @@
+import json
+import socket
+
+import pytest
+from asyncua.server.internal_subscription import InternalSubscription
+from asyncua.server.monitored_item_service import MonitoredItemService
+
+from ffgate.gateway import Gateway
+from ffgate.gateway.check.host import check_http
+from ffgate.gateway.check.servers import check_servers
+from tests.security import pki
+from tests.support import rig
+from tests.support.cli import ffgate
+from tests.support.rig import node
+
+
+def config(url, **changes):
+    """The reactor's, with a role, a key of its loop or term, or a key at the top changed."""
+    data = rig.shipped("reactor", url, clock=changes.pop("clock", None), scan="100ms")
+    loop = data["loops"]["TIC101"]
+    for key, value in changes.items():
+        if key in ("input", "range"):
+            loop["feedforward"]["inlet_temperature"][key] = value
+        else:
+            (loop if key in ("limits", "wiring") else loop["tags"])[key] = value
+    return data
+
+
+async def findings(data):
+    reports = await check_servers(rig.as_config(data))
+    return [f"{each.severity}: {each.text}" for report in reports for each in report.findings]
+
+
+@pytest.fixture
+def closed_url():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        yield f"opc.tcp://127.0.0.1:{unused.getsockname()[1]}"
+
+
+def test_check_shows_each_tag_and_writes_nothing(site, tmp_path, monkeypatch):
+    service, writers = site.inner.attribute_service, []
+    write = service.write
+    monkeypatch.setattr(
+        service, "write", lambda *a, **k: writers.append(k["user"]) or write(*a, **k)
+    )
+    file = rig.save(config(site.url), tmp_path / "c.yaml")
+    result = ffgate("check", file)
+    assert result.returncode == 0
+    assert "round trip" in result.stdout
+    rows = [" ".join(line.split()) for line in result.stdout.splitlines()]
+    assert f"TIC101 readback {node('TV101.OUT')} 40 Float Good read/write 50ms" in rows
+    assert f"TIC101 output {node('TV101.REMOTE_IN')} 40 Float Good read/write -" in rows
+    assert rows[-1].endswith("is ready to run (1 loop)")
+    assert [user for user in writers if user.role.name != "Admin"] == []
+
+
+def test_check_reports_every_error_and_a_servers_text_stays_text(site, tmp_path):
+    data = config(site.url, pid_output=node("nan"), readback=node("text"), output=node("locked"))
+    file = rig.save(data, tmp_path / "c.yaml")
+    result = ffgate("check", file)
+    assert result.returncode == 1
+    assert "\x1b" not in result.stdout
+    assert sum(line.startswith("error: ") for line in result.stdout.splitlines()) == 3
+
+    result = ffgate("check", "--json", file)
+    report = json.loads(result.stdout)
+    assert (result.returncode, report["ok"], len(report["errors"])) == (1, False, 3)
+    [server] = report["servers"]
+    assert 0 < server["round_trip"] < 3
+    tags = {tag["role"]: tag for tag in server["tags"]}
+    assert (tags["pid_output"]["value"], tags["pv"]["sampling"]) == ("nan", 0.05)
+    assert (tags["output"]["access"], tags["output"]["type"]) == ("read", "Double")
+
+
+def test_offline_needs_no_server_and_a_bad_config_is_bad_input(closed_url, tmp_path):
+    data = config(closed_url)
+    own = pki.save(pki.issue("client", uri="urn:client", days=(-1, 9)), tmp_path, "client")
+    data["server"]["security"] = {"policy": "Basic256Sha256", **own, "trust": "."}
+    file = rig.save(data, tmp_path / "c.yaml")
+    offline, online = ffgate("check", "--offline", file), ffgate("check", file)
+    assert (offline.returncode, online.returncode) == (0, 1)
+    assert "warning: the client certificate expires on" in offline.stdout
+    assert f"error: {closed_url}: connection refused" in online.stdout
+    assert ffgate("check", rig.save(data | {"scan": "soon"}, file)).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "severity", "words"),
+    [
+        ({"pid_output": node("TIC101.OPP")}, "error", f"did you mean {node('TIC101.OP')}?"),
+        ({"input": "ns=1;s=TT100.PV"}, "error", f"did you mean {node('TT100.PV')}?"),
+        ({"readback": "nsu=urn:plan;s=TV101.OUT"}, "error", "did you mean 'urn:plant'?"),
+        ({"readback": node("unit")}, "error", "is a folder"),
+        ({"readback": node("bad")}, "error", "BadSensorFailure; its loop waits"),
+        ({"readback": node("uncertain")}, "error", "UncertainSubNormal"),
+        ({"readback": node("array")}, "error", "is an array"),
+        ({"output": node("array")}, "error", "is an array"),
+        ({"output": node("mode")}, "error", "must be a number"),
+        ({"heartbeat": node("locked")}, "error", "grant write access"),
+        ({"input": node("mode")}, "error", "name a numeric tag"),
+        ({"remote": node("TV101.MODE")}, "error", "equals: 2} (it reads 1 now)"),
+        ({"auto": node("mode")}, "error", "(it reads 'RCAS' now)"),
+        ({"remote": {"node": node("flag"), "equals": 2}}, "error", "can never equal '2'"),
+        ({"remote": {"node": node("word"), "equals": "RCAS"}}, "error", "can never equal"),
+        ({"output": node("byte"), "limits": [0, 256]}, "error", "holds 0 to 255, but the limits"),
+        ({"output": node("word"), "limits": [-1, 999]}, "error", "narrow `limits`"),
+        ({"pid_low": node("word"), "pid_high": node("byte")}, "error", "less the trim"),
+        ({"wiring": "bias", "remote": None, "output": node("nan")}, "error", "holds NaN"),
+        ({"clock": node("Clock")}, "error", "remove `clock`"),
+        ({"clock": node("word")}, "warning", "stands still"),
+        ({"pv": node("absent")}, "warning", "is not on the server"),
+        ({"input": node("bad")}, "warning", "feedforward holds"),
+        ({"range": [0, 10]}, "warning", "reads 40, outside its `range`"),
+        ({"limits": [0, 1]}, "warning", "are the units the same?"),
+        ({"output": node("byte")}, "warning", "steps of 1 %"),
+        ({"reset_feedback": node("word")}, "warning", "less the trim"),
+        ({"heartbeat": node("flag")}, "warning", "cannot tell their beats apart"),
+    ],
+)
+async def test_a_mistake_is_named_once_with_its_mend(site, changes, severity, words):
+    [finding] = await findings(config(site.url, **changes))
+    assert finding.startswith(severity)
+    assert words in finding
+
+
+async def test_what_the_gateway_can_run_passes(site):
+    mode = {"node": node("mode"), "equals": "RCAS"}
+    sound = config(site.url, remote=mode, output=node("word"), limits=[0, 65535])
+    assert await findings(sound) == []
+    assert await findings(config(site.url, reset_feedback=node("bad"))) == []
+
+
+async def test_slow_sampling_is_a_warning(site, monkeypatch):
+    make = MonitoredItemService._make_monitored_item_common
+
+    def make_slow(self, request):
+        result, item = make(self, request)
+        result.RevisedSamplingInterval = 1000
+        return result, item
+
+    monkeypatch.setattr(MonitoredItemService, "_make_monitored_item_common", make_slow)
+    [finding] = await findings(config(site.url))
+    assert finding.startswith("warning")
+    assert "and 8 more only every 1s, but the scan is 0.1s" in finding
+
+
+async def test_a_subscription_that_sends_nothing_is_an_error(site, monkeypatch):
+    monkeypatch.setattr(InternalSubscription, "has_published_results", lambda _: False)
+    data = config(site.url)
+    data["server"]["timeout"] = "1s"
+    [finding] = await findings(data)
+    assert finding.startswith("error: the subscription sent nothing")
+
+
+async def test_one_server_of_a_pair_may_be_down_but_not_both(site, closed_url):
+    [finding] = await findings(config([closed_url, site.url]))
+    assert finding.startswith("warning: connection refused")
+    both = await findings(config([closed_url, f"{closed_url}/spare"]))
+    assert [each.split(":")[0] for each in both] == ["error", "error"]
+
+
+async def test_a_busy_http_port_is_an_error_unless_a_gateway_has_it(closed_url):
+    [finding] = await check_http(closed_url.removeprefix("opc.tcp://"))
+    assert finding.severity == "error"
+    async with Gateway(rig.as_config(config(closed_url))) as gateway:
+        [finding] = await check_http(gateway.http_url.removeprefix("http://"))
+    assert finding.severity == "warning"
