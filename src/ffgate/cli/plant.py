@@ -41,6 +41,10 @@ def plant(
     watchdog: Annotated[
         str | None, typer.Option(help="How long the DCS waits for a heartbeat.")
     ] = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(help="A fault to play, such as 'silent for 5s at 1min'. May repeat."),
+    ] = None,
     security: Annotated[
         list[str] | None,
         typer.Option(help="A policy to serve, such as Basic256Sha256[:Sign]; all; or none."),
@@ -87,6 +91,8 @@ def plant(
             user_certificates=user_certificates,
         ),
     )
+    for cue in fault or []:
+        simulator.play(cue)
 
     async def serve() -> None:
         async with simulator:

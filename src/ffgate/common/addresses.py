@@ -1,5 +1,6 @@
 """Network addresses as users write them."""
 
+import os
 from urllib.parse import urlsplit
 
 from ffgate.common.errors import InputError
@@ -28,3 +29,8 @@ def host_and_port(address: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdigit() and int(port) < 65536) or "/" in host:
         raise InputError(f"{address!r} is not an address; write it like 127.0.0.1:9464")
     return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def why_not_bound(error: Exception) -> str:
+    code = getattr(error, "errno", None) or 0
+    return os.strerror(code).lower() if code > 0 else "this host has no such address"

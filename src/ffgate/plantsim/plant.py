@@ -5,17 +5,22 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from ffgate.common.addresses import normal_url
 from ffgate.common.errors import InputError, did_you_mean
+from ffgate.plantsim import faults
 from ffgate.plantsim.models import build_unit
+from ffgate.plantsim.script import Script
 from ffgate.plantsim.security import Gate, Security
 from ffgate.plantsim.server import TagServer, refusal
 from ffgate.plantsim.unit import Options, Quantity, Tag, Values
 
+FAULT = Tag(
+    "Fault", "Write a fault to play, such as: silent for 5s", Quantity(0), "operator", "String"
+)
 CLOCK = Tag("Clock", "Plant time", Quantity(0.0, "s", 0, 1e9))
 # Wall seconds that a gateway gets, however fast plant time runs, before it is taken for gone.
 _PATIENCE = 2.0
@@ -52,8 +57,9 @@ class Plant:
         scan = min(unit.scan for unit in self._units)
         # Finer than a scan where the CPU allows, as a DCS is.
         self._dt = step or (scan if lockstep else min(scan, max(scan / 5, speed / 200)))
-        folders = {unit.name: unit.tags for unit in self._units} | {"": [CLOCK]}
+        folders = {unit.name: unit.tags for unit in self._units} | {"": [CLOCK, FAULT]}
         self._tags = {tag.name: tag for tags in folders.values() for tag in tags}
+        del self._tags[FAULT.name]
         url = normal_url(url)
         self._gate = Gate(security or Security(), url)
         self._server = TagServer(url, folders, self._values, self._on_write, self._gate)
@@ -61,6 +67,7 @@ class Plant:
         self._observers: list[Callable[[], None]] = []
         self._beat = asyncio.Event()
         self._answered: set[str] = set()
+        self._script = Script(self._server)
         self._runner: asyncio.Task[None] | None = None
 
     @property
@@ -124,6 +131,14 @@ class Plant:
             await self._beat.wait()
             await self.until(self._gateway_has_its_valves, within=math.inf)
 
+    def fault(self, name: str, tag: str | None = None) -> AbstractAsyncContextManager[None]:
+        """A fault that lasts for the `async with` block."""
+        return faults.prepare(self._server, name, tag)
+
+    def play(self, cue: str) -> None:
+        """Schedule a fault in plant time, such as `bad TT100.PV for 10s at 1min`."""
+        self._script.add(cue)
+
     async def reset(self, options: Options | None = None) -> None:
         """Return the units to their start, and end all trends. The clock runs on."""
         self._build(options or Options())
@@ -144,6 +159,7 @@ class Plant:
                 self._runner.cancel()
                 with suppress(asyncio.CancelledError):
                     await self._runner
+            await self._script.end()
         finally:
             await self._server.stop()
 
@@ -167,8 +183,10 @@ class Plant:
             raise InputError(f"the plant has no tag {name!r}{did_you_mean(name, self._tags)}")
         return self._tags[name]
 
-    def _on_write(self, tag: str) -> None:
-        if tag in self._stations:
+    def _on_write(self, tag: str, value: Any) -> None:
+        if tag == FAULT.name:
+            self.play(value or "")
+        elif tag in self._stations:
             self._answered.add(tag)
             self._beat.set()
 
@@ -181,6 +199,7 @@ class Plant:
             unit.step(self._values, self._dt)
         self._steps += 1
         self._values[CLOCK.name] = self._steps * self._dt
+        await self._script.run_to(self.time)
         await self._server.publish()
         for observer in list(self._observers):
             observer()

@@ -1,6 +1,7 @@
 """The simulator's OPC UA server: a dict of tags, as an address space."""
 
 import gc
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
@@ -8,18 +9,18 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from asyncua import Server, ua
+from asyncua.crypto.permission_rules import UserRole
 
-from ffgate.common.errors import RunError
+from ffgate.common.addresses import why_not_bound
+from ffgate.common.errors import InputError, RunError
+from ffgate.plantsim import nodes
 from ffgate.plantsim.security import APPLICATION_URI, Gate
 from ffgate.plantsim.unit import Tag, Values
+from ffgate.plantsim.wire import Listener, Quirks
+
+log = logging.getLogger(__name__)
 
 NAMESPACE = "urn:plant"
-_PYTHON_TYPES: dict[str, Callable[[float], object]] = {
-    "Double": float,
-    "Boolean": bool,
-    "UInt16": int,
-    "Int32": int,
-}
 
 
 def refusal(tag: Tag, value: float) -> str | None:
@@ -33,137 +34,149 @@ def refusal(tag: Tag, value: float) -> str | None:
 
 
 class TagServer:
-    """Clients' writes land in `values` at once. Other changes show after `publish`."""
+    """Clients' writes land in `values` at once. Other changes show after `publish`.
+
+    `on_write` is told of each write. A String tag is a command: it has no place in `values`, and
+    `on_write` may refuse it by raising `InputError`.
+    """
 
     def __init__(
         self,
         url: str,
         folders: Mapping[str, Sequence[Tag]],
         values: Values,
-        on_write: Callable[[str], None],
+        on_write: Callable[[str, Any], None],
         gate: Gate,
     ) -> None:
-        self.url, self._gate = url, gate
+        self.url, self.gate, self.quirks = url, gate, Quirks()
+        self.tags = {tag.name: tag for tags in folders.values() for tag in tags}
         self._folders, self._values, self._on_write = folders, values, on_write
-        self._tags = {tag.name: tag for tags in folders.values() for tag in tags}
+        self._types: dict[str, str] = {name: tag.type for name, tag in self.tags.items()}
         self._shown: Values = {}
+        self._disguises: dict[str, Any] = {}
 
     async def start(self) -> None:
-        server = self._server = Server()
+        server = self.asyncua = Server()
         server.set_server_name("ffgate plant simulator")
         await _load_standard_nodes(server)
         await server.set_application_uri(APPLICATION_URI)
         server.set_endpoint(self.url)
-        self._gate.guard(server)
-        self._namespace = await server.register_namespace(NAMESPACE)
-        await self._add_nodes()
-        server.iserver.attribute_service.write = self._serve_write(
-            server.iserver.attribute_service.write
-        )
-        await self._listen()
+        self.gate.guard(server)
+        self.namespace = await server.register_namespace(NAMESPACE)
+        await self.add_tags()
+        service = server.iserver.attribute_service
+        self._standard_write, service.write = service.write, self._serve_write
+        await server._setup_server_nodes()
+        await self.listen()
+        await server.iserver.start()
 
     async def stop(self) -> None:
-        await self._server.stop()
+        await self.go_down()
+        await self.asyncua.iserver.stop()
+
+    async def listen(self) -> None:
+        parts = urlsplit(self.url)
+        listener = Listener(self.asyncua, parts.hostname or "", parts.port or 0, self.quirks)
+        try:
+            await listener.start()
+        except OSError as error:
+            reason = why_not_bound(error)
+            raise RunError(f"cannot listen on {self.url}: {reason}; choose another URL") from None
+        self.asyncua.bserver = listener
+        host = parts.netloc.rpartition(":")[0]
+        self.url = parts._replace(netloc=f"{host}:{listener.port}").geturl()
+
+    async def go_down(self) -> None:
+        await self.asyncua.bserver.stop()
+        await self.drop_sessions()
+
+    @property
+    def sessions(self) -> list[Any]:
+        return list(self.asyncua.iserver._external_sessions.values())
+
+    async def drop_sessions(self) -> None:
+        for session in self.sessions:
+            await session.close_session(True)
+
+    async def add_tags(self) -> None:
+        await nodes.add_tags(self.asyncua, self.namespace, self._folders)
+        self._shown.clear()
+        await self.publish()
 
     async def publish(self) -> None:
         for name, value in self._values.items():
             if self._shown.get(name) != value:
-                await self._show(name, value)
+                await self.show(name)
 
-    async def _listen(self) -> None:
-        try:
-            await self._server.start()
-        except OSError as error:
-            raise RunError(
-                f"cannot listen on {self.url}: {error.strerror}; choose another URL"
-            ) from None
-        parts = urlsplit(self.url)
-        host = parts.netloc.rpartition(":")[0]
-        self.url = parts._replace(netloc=f"{host}:{self._server.bserver.port}").geturl()
-
-    async def _show(self, name: str, value: float) -> None:
-        self._shown[name] = value
+    async def show(self, name: str) -> None:
+        """Serve the tag's value, and tell its subscribers."""
+        value = self._shown[name] = self._values[name]
+        attribute = self.attribute(name, "Value")
+        if attribute is None:
+            return
         now = datetime.now(UTC)
-        await self._server.iserver.aspace.write_attribute_value(
-            ua.NodeId(name, self._namespace),
-            ua.AttributeIds.Value,
-            ua.DataValue(self._variant(name, value), SourceTimestamp=now, ServerTimestamp=now),
+        true = nodes.variant(value, self._types[name])
+        shown, status = self._disguises.get(name, (None, "Good"))
+        attribute.value = ua.DataValue(
+            true if shown is None else shown,
+            ua.StatusCode(getattr(ua.StatusCodes, status)),
+            now,
+            now,
         )
+        for handle, notify in list(attribute.datachange_callbacks.items()):
+            await notify(handle, attribute.value)
 
-    def _variant(self, name: str, value: float) -> Any:
-        kind = self._tags[name].type
-        return ua.Variant(_PYTHON_TYPES[kind](value), ua.VariantType[kind])
+    async def disguise(self, name: str, shown: Any = None, status: str = "Good") -> None:
+        """Serve this variant and status in the tag's place. With neither, the truth again."""
+        self._disguises[name] = shown, status
+        await self.show(name)
 
-    def _serve_write(self, standard_write: Any) -> Any:
-        async def write(request: Any, **who: Any) -> list[Any]:
-            statuses = []
-            for item in request.NodesToWrite:
-                node = item.NodeId
-                if node.NamespaceIndex == self._namespace and node.Identifier in self._tags:
-                    status = await self._write_tag(self._tags[node.Identifier], item)
-                    statuses.append(ua.StatusCode(getattr(ua.StatusCodes, status)))
-                else:
-                    statuses += await standard_write(ua.WriteParameters([item]), **who)
-            return statuses
+    async def retype(self, name: str, kind: str) -> None:
+        self._types[name] = kind
+        if attribute := self.attribute(name, "DataType"):
+            attribute.value = ua.DataValue(ua.NodeId(ua.VariantType[kind].value))
+        await self.show(name)
 
-        return write
+    def attribute(self, name: str, attribute: str) -> Any:
+        node = self.asyncua.iserver.aspace.get(ua.NodeId(name, self.namespace))
+        return node and node.attributes[ua.AttributeIds[attribute]]
+
+    async def _serve_write(self, request: Any, user: Any) -> list[Any]:
+        if user.role == UserRole.Admin:  # the server itself
+            return list(await self._standard_write(request, user))
+        statuses = []
+        for item in request.NodesToWrite:
+            node = item.NodeId
+            if node.NamespaceIndex == self.namespace and node.Identifier in self.tags:
+                status = await self._write_tag(self.tags[node.Identifier], item)
+                statuses.append(ua.StatusCode(getattr(ua.StatusCodes, status)))
+            else:
+                statuses += await self._standard_write(ua.WriteParameters([item]), user)
+        return statuses
 
     async def _write_tag(self, tag: Tag, item: Any) -> str:
-        variant = item.Value.Value
+        name, variant = tag.name, item.Value.Value
+        if self.attribute(name, "Value") is None:
+            return "BadNodeIdUnknown"
         if item.AttributeId != ua.AttributeIds.Value or tag.writer == "plant":
             return "BadNotWritable"
-        if variant.VariantType.name != tag.type or variant.is_array:
+        if name in self.quirks.refused_tags:
+            return "BadUserAccessDenied"
+        if self.quirks.refuse_stamped_writes and item.Value.Encoding != 1:  # more than a value
+            return "BadWriteNotSupported"
+        if variant.VariantType.name != self._types[name] or variant.is_array:
             return "BadTypeMismatch"
-        if refused := refusal(tag, variant.Value):
-            return refused
-        self._values[tag.name] = variant.Value
-        await self._show(tag.name, variant.Value)
-        self._on_write(tag.name)
+        if tag.type != "String":
+            if refused := refusal(tag, variant.Value):
+                return refused
+            self._values[name] = variant.Value
+            await self.show(name)
+        try:
+            self._on_write(name, variant.Value)
+        except InputError as error:
+            log.warning("%s: %s", name, error)
+            return "BadInvalidArgument"
         return "Good"
-
-    async def _add_nodes(self) -> None:
-        namespace, objects = self._namespace, self._server.nodes.objects
-
-        async def add_folder(parent: Any, path: str, name: str) -> Any:
-            return await parent.add_folder(
-                ua.NodeId(f"/{path}", namespace), ua.QualifiedName(name, namespace)
-            )
-
-        for unit, tags in self._folders.items():
-            parents = {"": await add_folder(objects, unit, unit) if unit else objects}
-            for tag in tags:
-                block = tag.name.rpartition(".")[0]
-                if block not in parents:
-                    parents[block] = await add_folder(parents[""], f"{unit}/{block}", block)
-                await self._add_variable(parents[block], tag)
-        await self.publish()
-
-    async def _add_variable(self, parent: Any, tag: Tag) -> None:
-        namespace, quantity = self._namespace, tag.quantity
-        node = await parent.add_variable(
-            ua.NodeId(tag.name, namespace),
-            ua.QualifiedName(tag.name, namespace),
-            self._variant(tag.name, quantity.value),
-        )
-        await node.set_writable(tag.writer != "plant")
-        description = ua.DataValue(ua.LocalizedText(tag.description))
-        await node.write_attribute(ua.AttributeIds.Description, description)
-        if tag.type != "Double":
-            return
-        has_type = ua.ObjectIds.HasTypeDefinition
-        await node.delete_reference(ua.ObjectIds.BaseDataVariableType, has_type, True, False)
-        await node.add_reference(ua.ObjectIds.AnalogItemType, has_type, bidirectional=False)
-        unit = ua.EUInformation(UnitId=-1, DisplayName=ua.LocalizedText(quantity.unit))
-        for name, value, data_type in (
-            ("EURange", ua.Range(quantity.low, quantity.high), ua.ObjectIds.Range),
-            ("EngineeringUnits", unit, ua.ObjectIds.EUInformation),
-        ):
-            await node.add_property(
-                ua.NodeId(f"{tag.name}/{name}", namespace),
-                ua.QualifiedName(name, 0),
-                value,
-                datatype=ua.NodeId(data_type),
-            )
 
 
 async def _load_standard_nodes(server: Any) -> None:

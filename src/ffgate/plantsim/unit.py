@@ -77,7 +77,7 @@ class Tag:
     quantity: Quantity
     writer: Literal["plant", "operator", "gateway"] = "plant"
     """Clients cannot write the plant's tags, and must keep an operator's within their range."""
-    type: Literal["Double", "Boolean", "UInt16", "Int32"] = "Double"
+    type: Literal["Double", "Boolean", "UInt16", "Int32", "String"] = "Double"
 
 
 def switch(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from asyncua import ua
+from asyncua.ua.ua_binary import nodeid_to_binary
 
 from ffgate.common.errors import did_you_mean
 from ffgate.common.node_ids import NodeName, parse_node_id
@@ -39,6 +40,7 @@ class Binding:
         """`first_uris` outlives the session: the URI that each `ns=` had when it first worked."""
         self._session, self._image, self._first_uris = session, image, first_uris
         self.nodes: dict[int, Any] = {}
+        self.encoded: dict[int, bytes] = {}
         self.write_prefixes: dict[int, bytes] = {}
         self.version = 0  # changes whenever `write_prefixes` does
 
@@ -52,7 +54,7 @@ class Binding:
             if (data_type := good_value(result)) is None:
                 self.reject(tag, _why_absent(result))
                 continue
-            self.nodes[tag] = node
+            self.nodes[tag], self.encoded[tag] = node, nodeid_to_binary(node)
             self._remember_uri(names[tag].namespace, node.NamespaceIndex)
             kinds[tag] = data_type.Identifier if data_type.NamespaceIndex == 0 else 0
             image.whole[tag] = kinds[tag] in range(1, 10)
@@ -113,7 +115,7 @@ class Binding:
             elif isinstance(level, int) and not level & _MAY_WRITE:
                 self.reject(tag, "is not writable for this user; grant write access on the server")
             else:
-                self.write_prefixes[tag] = codec.write_prefix(self.nodes[tag], kind)
+                self.write_prefixes[tag] = codec.write_prefix(self.encoded[tag], kind)
                 image.whole[tag], image.largest[tag] = kind < 10, range_of(kind)[1]
                 image.problems.pop(tag, None)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from asyncua import ua
 from asyncua.common.utils import Buffer
-from asyncua.ua.ua_binary import nodeid_from_binary, nodeid_to_binary, struct_from_binary
+from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 from numpy.typing import NDArray
 
 from ffgate.blocks.bank import Floats
@@ -57,10 +57,16 @@ class Published(NamedTuple):
     status_changes: list[int]
 
 
-def write_prefix(node: Any, kind: int) -> bytes:
+def read_body(nodes: Sequence[bytes]) -> bytes:
+    """The body of a Read of fresh values, without times, for these encoded node ids."""
+    whole_value = struct.pack("<IiHi", ua.AttributeIds.Value, -1, 0, -1)
+    head = struct.pack("<dIi", 0, ua.TimestampsToReturn.Neither, len(nodes))
+    return head + whole_value.join([*nodes, b""])
+
+
+def write_prefix(node: bytes, kind: int) -> bytes:
     """A WriteValue, up to its number: the Value attribute, whole, with no status and no time."""
-    head: bytes = nodeid_to_binary(node)
-    return head + struct.pack("<IiBB", ua.AttributeIds.Value, -1, _HAS_VALUE, kind)
+    return node + struct.pack("<IiBB", ua.AttributeIds.Value, -1, _HAS_VALUE, kind)
 
 
 class WriteBody:

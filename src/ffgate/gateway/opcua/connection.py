@@ -4,22 +4,20 @@ A gateway that follows a clock monitors only the clock, and reads all values at 
 That gives values of one plant time, however fast the simulator runs.
 """
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from ffgate.gateway.image import Image
+from ffgate.gateway.opcua.audit import Audit
 from ffgate.gateway.opcua.binding import Binding
 from ffgate.gateway.opcua.faults import LinkError
 from ffgate.gateway.opcua.needs import Needs
 from ffgate.gateway.opcua.reader import Reader
 from ffgate.gateway.opcua.session import Session
-from ffgate.gateway.opcua.subscription import KEEP_ALIVE, NODE_GONE, Subscription
+from ffgate.gateway.opcua.subscription import KEEP_ALIVE, NODE_GONE, Subscription, store
 from ffgate.gateway.opcua.writer import Writer
 from ffgate.gateway.timing import steady_time
-
-_AUDITED_TAGS = 100
 
 
 class Connection:
@@ -33,12 +31,13 @@ class Connection:
     ) -> None:
         self.session, self.needs, self._image = session, needs, image
         self._binding = Binding(session, image, first_uris)
-        self.reader = Reader(session, self._binding)
+        self._reader = Reader(session, self._binding)
         self.writer = Writer(session, self._binding, image)
-        self.announced = self._scratch_image() if needs.clock else image
+        self.announced = Image() if needs.clock else image  # what the subscription fills
+        self.announced.indices(image.nodes)
         self.subscription = Subscription(session, self.announced, on_tick)
         self._sampling: dict[int, float] = {}  # what each monitored tag was asked for
-        self._contradicted_at: float | None = None
+        self._audit = Audit(self.subscription, self._reader, image)
 
     @property
     def current(self) -> bool:
@@ -46,11 +45,15 @@ class Connection:
 
     async def start(self) -> None:
         self._binding.warn_of_renumbering()
-        interval = 0.0 if self.needs.clock else min(self.needs.scan / 2, KEEP_ALIVE)
-        # No keep-alive is awaited from a clock's subscription: each tick's Read proves the link.
-        await self.subscription.start(interval, np.inf if self.needs.clock else self.needs.scan)
+        await self.subscription.start(*self._timing())
         await self.find_tags()
         self.subscription.distrust()
+
+    async def require(self, needs: Needs) -> None:
+        before, self.needs = self._timing(), needs
+        if self._timing() != before:
+            await self.subscription.retime(*self._timing())
+        await self.find_tags()
 
     async def tend(self) -> None:
         """Called about once a second. Raises `LinkError` when the session must be replaced."""
@@ -64,17 +67,20 @@ class Connection:
         if namespaces[: len(session.namespaces)] != session.namespaces:
             raise LinkError("session", "the server renumbered its namespaces")
         session.namespaces = namespaces
-        await self.find_tags()
-        if not self.needs.clock:
-            await self._audit()
+        audited = subscription.current and not self.needs.clock
+        await self.find_tags(await self._audit.find_dead_items() if audited else ())
 
-    async def find_tags(self) -> None:
+    async def refresh(self) -> None:
+        tags = [tag for tag in self.needs.sampling if tag in self._binding.nodes]
+        store(self._image, tags, await self._reader.read(tags))
+
+    async def find_tags(self, dead: Collection[int] = ()) -> None:
         """Bind and monitor the tags that are new, were missing, or may have changed."""
         needs, binding, subscription = self.needs, self._binding, self.subscription
         wanted = needs.sampling.keys() | needs.written
         monitored = {needs.clock: 0.0} if needs.clock else needs.sampling
         doubtful = set(np.flatnonzero(np.isin(self._image.status, NODE_GONE)).tolist())
-        doubtful |= self.writer.refused
+        doubtful |= self.writer.refused.union(dead)
         self.writer.refused = set()
         if subscription.lost_a_node:  # the server does not say which
             subscription.lost_a_node, doubtful = False, set(wanted)
@@ -96,31 +102,8 @@ class Connection:
         for tag, status in refused.items():
             binding.reject(tag, f"cannot be monitored ({status})")
 
-    def _scratch_image(self) -> Image:
-        scratch = Image()
-        scratch.indices(self._image.nodes)
-        return scratch
-
-    async def _audit(self) -> None:
-        """A subscription can send keep-alives and no data. When it has sent none, look."""
-        subscription = self.subscription
-        last_data = subscription.last_data
-        tags = list(
-            itertools.islice(
-                (t for t in self.needs.sampling if t in subscription.items), _AUDITED_TAGS
-            )
-        )
-        slowest = max((subscription.granted[tag] for tag in tags), default=0.0)
-        patience = max(0.5, 2 * (slowest + subscription.interval))
-        if steady_time() - last_data < patience:
-            self._contradicted_at = None
-            return
-        truth = self._scratch_image()
-        await self.reader.read(tags, truth)
-        agrees = np.array_equal(truth.numbers()[tags], self._image.numbers()[tags], equal_nan=True)
-        if agrees or subscription.last_data != last_data:
-            self._contradicted_at = None
-        elif self._contradicted_at is None or self._contradicted_at < last_data:
-            self._contradicted_at = steady_time()
-        elif steady_time() - self._contradicted_at > patience:
-            raise LinkError("subscription", "tags are changing, but the subscription sends no data")
+    def _timing(self) -> tuple[float, float]:
+        """The publishing interval, and the scan by which a gap in the replies is judged."""
+        if self.needs.clock:  # no keep-alive is awaited: each tick's Read proves the link
+            return 0.0, np.inf
+        return min(self.needs.scan / 2, KEEP_ALIVE), self.needs.scan

@@ -82,9 +82,8 @@ class Link:
         async with self._tending:
             self._needs = needs
             if connection := self._connection:
-                connection.needs = needs
                 try:
-                    await connection.find_tags()
+                    await connection.require(needs)
                 except LinkError as fault:
                     connection.session.fail(fault)
 
@@ -93,7 +92,7 @@ class Link:
         if (connection := self._connection) is None:
             return False
         try:
-            await connection.reader.read(list(self._needs.sampling), self._image)
+            await connection.refresh()
         except LinkError as fault:
             connection.session.fail(fault)
         return connection.current
@@ -112,11 +111,13 @@ class Link:
         connection = Connection(session, self._image, self._needs, uris, self.ticked.set)
         try:
             self._image.forget()
-            await connection.start()
+            async with self._tending:
+                await connection.start()
+                if connection.needs is not self._needs:
+                    await connection.require(self._needs)
             self._connection, self.fault = connection, None
             self.connections += 1
             self._log.say("link", logging.INFO, f"connected to {session.url}")
-            connection.needs = self._needs
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._tend(connection))
                 tasks.create_task(self._servers.watch(session))

@@ -10,6 +10,7 @@ import logging
 import math
 import struct
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 KEEP_ALIVE = 0.25
 _LEAST_STALL = 0.75
 _LIFETIME = 60.0
+_SHORTEST_CYCLE = 0.005
 # While we read one reply, the server has another request to answer.
 _PUBLISH_REQUESTS = 2
 NODE_GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
@@ -35,6 +37,7 @@ def store(image: Image, tags: Sequence[int], samples: codec.Samples) -> None:
     """Where a tag comes twice, the later sample stands."""
     indices = np.array(tags, dtype=np.intp)
     image.value[indices], image.status[indices] = samples.values, samples.statuses
+    image.heard_at[indices] = steady_time()
     if samples.texts or image.text:
         for position, tag in enumerate(tags):
             if position in samples.texts:
@@ -51,7 +54,7 @@ class Subscription:
         self.interval = self.stall_limit = 0.0
         self.stalls = 0
         self.lost_a_node = False
-        self.last_reply = self.last_data = self._distrusted_until = steady_time()
+        self.last_reply = self._distrusted_until = steady_time()
         self._caught_up = False
         self._id, self._next_sequence = 0, 1
         self._to_acknowledge: list[int] = []
@@ -62,23 +65,25 @@ class Subscription:
         return self._caught_up and steady_time() - self.last_reply <= self.stall_limit
 
     async def start(self, interval: float, scan: float) -> None:
-        asked = max(interval, 0.005)
-        parameters = ua.CreateSubscriptionParameters(
-            RequestedPublishingInterval=1000 * interval,
-            RequestedMaxKeepAliveCount=max(1, int(KEEP_ALIVE / asked)),
-            RequestedLifetimeCount=math.ceil(_LIFETIME / asked),
-            PublishingEnabled=True,
-        )
+        parameters = ua.CreateSubscriptionParameters(**_timing(interval), PublishingEnabled=True)
         request = ua.CreateSubscriptionRequest(Parameters=parameters)
         revised = (await self._session.call(request, ua.CreateSubscriptionResponse)).Parameters
-        self._id, self.interval = revised.SubscriptionId, revised.RevisedPublishingInterval / 1000
-        if self.interval > 1.5 * asked:
-            revised = await self._shorten_keep_alive(revised)
-        keep_alive = self.interval * revised.RevisedMaxKeepAliveCount
-        self.stall_limit = max(_LEAST_STALL, 2 * keep_alive + KEEP_ALIVE, 2 * scan)
+        self._id = revised.SubscriptionId
+        self._note(revised, scan)
+        if self.interval > 1.5 * max(
+            interval, _SHORTEST_CYCLE
+        ):  # slower cycles, so fewer of them make a keep-alive
+            await self.retime(self.interval, scan)
         self.distrust()
         self.last_reply = steady_time()
         self._publishers = [asyncio.create_task(self._publish()) for _ in range(_PUBLISH_REQUESTS)]
+
+    async def retime(self, interval: float, scan: float) -> None:
+        parameters = ua.ModifySubscriptionParameters(self._id, **_timing(interval))
+        request = ua.ModifySubscriptionRequest(Parameters=parameters)
+        with suppress(ServiceRefused):
+            response = await self._session.call(request, ua.ModifySubscriptionResponse)
+            self._note(response.Parameters, scan)
 
     def stop(self) -> None:
         for publisher in self._publishers:
@@ -119,21 +124,13 @@ class Subscription:
             return (await self._session.call(request, ua.DeleteMonitoredItemsResponse)).Results
 
         items = [self.items.pop(tag) for tag in tags if tag in self.items]
-        await self._session.in_calls("MaxMonitoredItemsPerCall", items, call)
+        with suppress(ServiceRefused):  # a server may choke on the item of a node that is gone
+            await self._session.in_calls("MaxMonitoredItemsPerCall", items, call)
 
-    async def _shorten_keep_alive(self, revised: Any) -> Any:
-        """The server publishes more slowly than we asked, so keep-alives need fewer cycles."""
-        parameters = ua.ModifySubscriptionParameters(
-            SubscriptionId=self._id,
-            RequestedPublishingInterval=revised.RevisedPublishingInterval,
-            RequestedLifetimeCount=revised.RevisedLifetimeCount,
-            RequestedMaxKeepAliveCount=max(1, int(KEEP_ALIVE / self.interval)),
-        )
-        request = ua.ModifySubscriptionRequest(Parameters=parameters)
-        try:
-            return (await self._session.call(request, ua.ModifySubscriptionResponse)).Parameters
-        except ServiceRefused:
-            return revised
+    def _note(self, revised: Any, scan: float) -> None:
+        self.interval = revised.RevisedPublishingInterval / 1000
+        keep_alive = self.interval * revised.RevisedMaxKeepAliveCount
+        self.stall_limit = max(_LEAST_STALL, 2 * keep_alive + KEEP_ALIVE, 2 * scan)
 
     async def _publish(self) -> None:
         session = self._session
@@ -179,9 +176,17 @@ class Subscription:
             if min(published.handles) == 0:
                 raise ValueError("a value came for a tag that we did not ask for")
             store(self._image, published.handles, published.samples)
-            self.last_data = now
             self._on_data()
         self._caught_up |= sent >= self._distrusted_until and not published.more
+
+
+def _timing(interval: float) -> dict[str, float]:
+    cycle = max(interval, _SHORTEST_CYCLE)
+    return {
+        "RequestedPublishingInterval": 1000 * interval,
+        "RequestedMaxKeepAliveCount": max(1, int(KEEP_ALIVE / cycle)),
+        "RequestedLifetimeCount": math.ceil(_LIFETIME / cycle),
+    }
 
 
 def _item_request(tag: int, node: Any, sampling: float) -> Any:

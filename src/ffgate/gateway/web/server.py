@@ -1,14 +1,13 @@
 """The HTTP routes."""
 
 import asyncio
-import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from ffgate.common.addresses import host_and_port
+from ffgate.common.addresses import host_and_port, why_not_bound
 from ffgate.common.errors import RunError
 from ffgate.gateway.config import Config
 from ffgate.gateway.opcua.link import Link
@@ -47,8 +46,7 @@ async def serve_http(config: Config, scanner: Scanner, link: Link) -> AsyncItera
         try:
             await web.TCPSite(runner, host, port).start()
         except (OSError, UnicodeError) as error:
-            code = getattr(error, "errno", None) or 0
-            reason = os.strerror(code) if code > 0 else "no such address"
+            reason = why_not_bound(error)
             raise RunError(
                 f"cannot serve HTTP on {config.http}: {reason}; change `http` in the config"
             ) from None

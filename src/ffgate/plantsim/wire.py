@@ -1,0 +1,144 @@
+"""asyncua's side of each connection, with the switches that make a server misbehave."""
+
+import asyncio
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
+from asyncua.server.internal_session import SessionState
+from asyncua.server.uaprocessor import UaProcessor
+from asyncua.ua.ua_binary import struct_from_binary
+
+# The calls that name nodes: how to decode each, and its list of them.
+_NODE_LISTS = {
+    ua.ObjectIds.ReadRequest_Encoding_DefaultBinary: (ua.ReadParameters, "NodesToRead"),
+    ua.ObjectIds.WriteRequest_Encoding_DefaultBinary: (ua.WriteParameters, "NodesToWrite"),
+    ua.ObjectIds.CreateMonitoredItemsRequest_Encoding_DefaultBinary: (
+        ua.CreateMonitoredItemsParameters,
+        "ItemsToCreate",
+    ),
+}
+_SECONDS_A_NODE = 0.002
+
+
+@dataclass
+class Quirks:
+    silent: bool = False
+    nodes_a_call: int | None = None
+    session_slots: int | None = None
+    token_seconds: float | None = None
+    fail_renewals: bool = False
+    fail_publish: bool = False
+    stop_publishing: bool = False
+    stop_sampling: bool = False
+    refuse_stamped_writes: bool = False
+    refused_tags: set[str] = field(default_factory=set)
+
+
+class _Processor(UaProcessor):  # type: ignore[misc]
+    def __init__(self, quirks: Quirks, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._quirks = quirks
+        self._withheld: list[tuple[Any, ...]] = []
+        self._token_expires = float("inf")
+        grant = self._connection.open
+
+        def grant_token(parameters: Any, server: Any) -> Any:
+            if quirks.fail_renewals and parameters.RequestType == ua.SecurityTokenRequestType.Renew:
+                self._transport.close()
+            if quirks.token_seconds:
+                parameters.RequestedLifetime = int(1000 * quirks.token_seconds)
+            # Part 4, 5.6.2: a token is good for a quarter beyond its lifetime.
+            self._token_expires = time.monotonic() + 1.25 * parameters.RequestedLifetime / 1000
+            return grant(parameters, server)
+
+        self._connection.open = grant_token
+
+    async def process(self, header: Any, body: Any) -> Any:
+        while self._quirks.silent:  # what has arrived is served late, as by a server that froze
+            await asyncio.sleep(0.01)
+        return time.monotonic() < self._token_expires and await super().process(header, body)
+
+    def send_response(self, handle: int, sequence: Any, response: Any, *kind: Any) -> None:
+        if isinstance(response, ua.PublishResponse):
+            if self._quirks.stop_publishing:
+                return
+            if self._quirks.fail_publish:
+                response = ua.ServiceFault()
+                response.ResponseHeader.ServiceResult = ua.StatusCode(
+                    ua.StatusCodes.BadInternalError
+                )
+            elif self._quirks.stop_sampling:
+                subscription = self.iserver.subscription_service.subscriptions.get(
+                    response.Parameters.SubscriptionId
+                )
+                message = response.Parameters.NotificationMessage
+                if subscription and message.NotificationData:  # make a true keep-alive of it
+                    message.NotificationData = []
+                    subscription._notification_seq -= 1
+        self._withheld.append((handle, sequence, response, *kind))
+        self.release()
+
+    def release(self) -> None:
+        while self._withheld and not self._quirks.silent:
+            super().send_response(*self._withheld.pop(0))
+
+    async def _process_message(self, kind: Any, header: Any, sequence: Any, body: Any) -> Any:
+        quirks, service = self._quirks, kind.Identifier
+        if service == ua.ObjectIds.CreateSessionRequest_Encoding_DefaultBinary:
+            if (
+                quirks.session_slots
+                and len(self.iserver._external_sessions) >= quirks.session_slots
+            ):
+                raise ServiceError(ua.StatusCodes.BadTooManySessions)
+        elif self.session and self.session.state == SessionState.Closed:
+            raise ServiceError(ua.StatusCodes.BadSessionIdInvalid)
+        if quirks.nodes_a_call and service in _NODE_LISTS:
+            parameters, name = _NODE_LISTS[service]
+            count = len(getattr(struct_from_binary(parameters, body.copy()), name))
+            if count > quirks.nodes_a_call:
+                raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+            await asyncio.sleep(count * _SECONDS_A_NODE)
+        return await super()._process_message(kind, header, sequence, body)
+
+
+class _Connection(OPCUAProtocol):  # type: ignore[misc]
+    quirks: Quirks
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        self.processor = _Processor(self.quirks, self.iserver, transport, self.limits)
+        self.processor.set_policies(self.policies)
+
+
+class Listener(BinaryServer):  # type: ignore[misc]
+    def __init__(self, server: Any, host: str, port: int, quirks: Quirks) -> None:
+        super().__init__(server.iserver, host, port, server.limits)
+        self.set_policies(server._policies)
+        self._quirks = quirks
+
+    def _make_protocol(self) -> Any:
+        connection = _Connection(
+            self.iserver, self._policies, self.clients, self.closing_tasks, self.limits
+        )
+        connection.quirks = self._quirks
+        return connection
+
+    def release(self) -> None:
+        """Send the answers that a silence held back."""
+        for client in self.clients:
+            client.processor.release()
+
+    def cut(self) -> None:
+        for client in list(self.clients):
+            client.transport.abort()
+
+    async def stop(self) -> None:
+        if self._server:
+            self._server.close()
+        self.cut()
+        await asyncio.sleep(0)  # lets each connection begin its own clean-up
+        await super().stop()
