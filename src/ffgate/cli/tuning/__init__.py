@@ -2,4 +2,10 @@
 
 import typer
 
+from ffgate.cli.tuning import assess, design, identify, record
+
 commands = typer.Typer()
+commands.command()(record.record)
+commands.command()(identify.identify)
+commands.command()(assess.assess)
+commands.command()(design.design)

@@ -1,0 +1,81 @@
+"""The options of every command that reads a data file."""
+
+import inspect
+from collections.abc import Callable, Collection, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from ffgate.cli.output import note
+from ffgate.cli.tuning.options import seconds
+from ffgate.common.errors import InputError
+
+if TYPE_CHECKING:
+    from ffgate.tuning.reading import ReadOptions, Recording
+
+
+def _option(*names: str, metavar: str | None = None, help: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+def _read_options(
+    *,
+    time: Annotated[str | None, _option("--time", metavar="C", help="The time column.")] = None,
+    dt: Annotated[
+        str | None, _option("--dt", metavar="T", help="The time between rows, if none is logged.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        _option("--from", metavar="WHEN", help="Such as '2026-03-04 23:50', 23:50 or 10min."),
+    ] = None,
+    end: Annotated[str | None, _option("--to", metavar="WHEN", help="The same forms.")] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, _option(help="Where the dates leave it open.")
+    ] = None,
+    time_unit: Annotated[
+        Literal["ms", "s", "min", "h"] | None, _option(help="Of a time column of plain numbers.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, _option(help="Where the numbers leave it open.")
+    ] = None,
+    encoding: Annotated[str | None, _option(metavar="NAME", help="Such as cp1251.")] = None,
+    sheet: Annotated[str | None, _option(metavar="NAME", help="A workbook's sheet.")] = None,
+) -> "ReadOptions":
+    from ffgate.tuning.reading import ReadOptions
+
+    step = seconds("--dt", dt)
+    if step is not None and not 1e-6 <= step <= 1e7:
+        raise InputError(f"--dt {dt} cannot be the time between rows")
+    return ReadOptions(time, step, time_unit, date_order, decimal, encoding, sheet, start, end)
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns a command's last parameter, `reading`, into the options above."""
+    shared = inspect.signature(_read_options).parameters
+    *own, _ = inspect.signature(command).parameters.values()
+
+    @wraps(command)
+    def wrapper(**given: Any) -> None:
+        reading = _read_options(**{name: given.pop(name) for name in shared})
+        command(**given, reading=reading)
+
+    parameters = [*own, *shared.values()]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
+
+
+def read_aloud(
+    file: Path, names: Sequence[str], reading: "ReadOptions", optional: Collection[str] = ()
+) -> "Recording":
+    """Read a file, and say on stderr what was read and what was dropped."""
+    from ffgate.tuning.reading import read_signals
+
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{twice[0]!r} is given twice; each column has one role")
+    recording = read_signals(file, names, reading, optional=optional)
+    for line in (recording.summary, *recording.notes):
+        note(line)
+    return recording

@@ -1,0 +1,115 @@
+"""Which measured signals explain the load, and by what path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.tuning.assess.log import Log
+from ffgate.tuning.identify.experiment import noise_level
+from ffgate.tuning.identify.fit import Fit, Structure, refine
+from ffgate.tuning.identify.noise import covariance
+from ffgate.tuning.identify.search import search
+from ffgate.tuning.identify.shape import Shape, free_shapes
+from ffgate.tuning.identify.structure import with_start
+from ffgate.tuning.models import PathModel
+
+# Standard errors. Well above the usual 2, since the best of many lags and delays is being judged.
+SIGNIFICANT = 5.0
+
+
+@dataclass(frozen=True)
+class Link:
+    """A signal's path to the load."""
+
+    model: PathModel
+    shape: Shape
+    effect: Floats  # its part of the load
+    leftover: Floats  # what it does not explain, less the baselines
+    significance: float  # its gain, in standard errors
+    gain_error: float
+    twin: str | None = None  # a signal that explains the same part of the load better
+
+
+class Linker:
+    def __init__(self, log: Log, window: float, integrating: bool) -> None:
+        self._log, self._window = log, window
+        self._structure = Structure(integrating=integrating)
+        self._longest = 12 * window, min(8 * window, float(log.grid.times[-1]) / 2)
+
+    def link_all(self, names: list[str], progress: Callable[[float], None]) -> dict[str, Link]:
+        """Strongest first, each against what the others leave. Constant signals are left out."""
+        names = [name for name in names if np.ptp(self._log.signals[name][self._log.valid])]
+        links: dict[str, Link] = {}
+        for done, name in enumerate(names):
+            progress(0.7 * done / len(names))
+            links[name] = self.link(name, self._log.load)
+        alone, accepted = dict(links), dict[str, Link]()
+        while strong := [n for n in names if n not in accepted and links[n].significance > 2.5]:
+            best = min(strong, key=lambda name: float(np.var(links[name].leftover)))
+            accepted[best] = links[best]
+            for name in list(accepted) if len(accepted) > 1 else ():
+                accepted[name] = self.link(name, self._without(accepted, name))
+            for name in set(names) - set(accepted):
+                links[name] = self.link(name, self._without(accepted))
+        links |= accepted
+
+        for name in names:
+            if links[name].significance < SIGNIFICANT < alone[name].significance:
+                twin = max(
+                    set(accepted) - {name},
+                    key=lambda other: np.corrcoef(alone[name].effect, links[other].effect)[0, 1],
+                    default=None,
+                )
+                in_its_place = self.link(name, self._without(accepted, name, twin))
+                if twin and in_its_place.significance > SIGNIFICANT:
+                    links[name] = replace(in_its_place, twin=twin)
+        return links
+
+    def _without(self, links: dict[str, Link], *but: str | None) -> Floats:
+        return self._log.load - sum(link.effect for name, link in links.items() if name not in but)
+
+    def link(self, name: str, load: Floats) -> Link:
+        experiment = self._log.experiment(name, load)
+        working = experiment.thinned(4000)
+        fit = with_start(search(working, self._structure, self._longest), self._longest)[0]
+        if working is not experiment:
+            fit = refine(
+                experiment, fit.structure, fit.lags, fit.delays, longest=self._longest, steps=5
+            )
+        shape = free_shapes(fit)[0]
+        effect = shape.response(self._log.moves(name), self._log.grid.times)
+        leftover = np.zeros_like(load)
+        leftover[self._log.valid] = fit.strip((load - effect)[self._log.valid])
+        # The noise is what the free shape leaves, not the plain one's misfit.
+        error = float(np.sqrt(covariance(replace(fit, residual=leftover[self._log.valid]))[0, 0]))
+        model = PathModel(
+            float(fit.gains[0]),
+            (float(fit.lags[0]),),
+            float(fit.delays[0]),
+            fit.structure.integrating,
+        )
+        return Link(model, shape, effect, leftover, abs(model.gain) / (error or 1e-300), error)
+
+    def follows(self, name: str, leader: str) -> bool:
+        """Whether `name` is an effect of `leader`, such as a flow that the valve sets."""
+        forwards = self._plain_fit(leader, name)
+        if forwards.unexplained() > 0.1:
+            return False
+        # Feedback makes the output a late mirror of any disturbance. An effect is mirrored in time.
+        gap = max(int(self._window / 5 / np.median(np.diff(forwards.experiment.times))), 1)
+        missed, moved = (
+            np.mean((changes := each[gap:] - each[:-gap]) ** 2) - np.mean(changes) ** 2
+            - 2 * noise_level(each) ** 2
+            for each in (forwards.residual, forwards.experiment.pv)
+        )  # fmt: skip
+        if missed > 0.2 * moved:
+            return False
+        backwards = self._plain_fit(name, leader)
+        at_once = (backwards.lags + backwards.delays).max() < 1.5 * self._log.grid.step
+        return at_once or backwards.unexplained() > max(5 * forwards.unexplained(), 0.01)
+
+    def _plain_fit(self, cause: str, effect: str) -> Fit:
+        experiment = self._log.experiment(cause, self._log.signals[effect]).thinned(4000)
+        return search(experiment, Structure(), self._longest)[0]

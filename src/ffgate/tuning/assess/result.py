@@ -1,0 +1,203 @@
+"""Ranks the candidates, and advises on each."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.common.errors import InputError
+from ffgate.tuning.assess.benefit import Giveaway, feedforward_effect, giveaway, variability
+from ffgate.tuning.assess.candidates import SIGNIFICANT, Link, Linker
+from ffgate.tuning.assess.events import Index, answer_rows, feedforward_index
+from ffgate.tuning.assess.log import Log, build_log
+from ffgate.tuning.design.feedback import require_stable
+from ffgate.tuning.design.performance import Plant
+from ffgate.tuning.identify.noise import Z90
+from ffgate.tuning.model_file import model_json
+from ffgate.tuning.models import PathModel, Pid
+from ffgate.tuning.reading import Recording
+
+THRESHOLD = 0.7
+
+
+@dataclass(frozen=True)
+class Question:
+    pv: str
+    op: str
+    candidates: list[str]
+    process: PathModel
+    pid: Pid
+    setpoint: str | None = None
+    limit: float | None = None
+    max_kick: float | None = None
+    scan: float = 0.0
+    latency: float = 0.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    advice: str
+    recommended: bool = False
+    link: Link | None = None  # for a signal that disturbs the loop
+    index: Index | None = None
+    cut: float | None = None  # in the PV's variability, from this signal alone
+
+
+@dataclass(frozen=True)
+class Assessment:
+    question: Question
+    log: Log
+    verdicts: dict[str, Verdict]  # the most promising first
+    fed: list[str]  # the signals that the prediction feeds forward
+    before: Floats  # the PV less its setpoint
+    after: Floats
+    giveaway: Giveaway | None
+    notes: list[str]
+    warnings: list[str]
+
+    def to_json(self) -> dict[str, object]:
+        before, after = variability(self.before), variability(self.after)
+        given = self.giveaway
+        return {
+            "candidates": {name: self._verdict_json(each) for name, each in self.verdicts.items()},
+            "threshold": THRESHOLD,
+            "fed_forward": self.fed,
+            "variability": {"before": before, "after": after, "cut": 1 - after / before},
+            "giveaway": given and asdict(given) | {"nearest_setpoint": given.nearest_setpoint},
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def _verdict_json(self, verdict: Verdict) -> dict[str, object]:
+        link, index = verdict.link, verdict.index
+        reach = index and index.error and Z90 * index.error
+        return {
+            "index": index.value if index else 0.0,
+            "recommended": verdict.recommended,
+            "related": bool(link),
+            "advice": verdict.advice,
+            "index_interval": index and reach and [index.value - reach, index.value + reach],
+            **model_json(replace(link.model, gain=link.shape.gain) if link else None),
+            "events": [float(self.log.clock[e.row]) for e in index.events] if index else [],
+            "variability_cut": verdict.cut,
+        }
+
+
+def assess(
+    recording: Recording, question: Question, progress: Callable[[str, float], None]
+) -> Assessment:
+    process, pid = question.process, question.pid
+    require_stable(process, pid)
+    # A level has no residence time of its own: the loop's stands in.
+    window = process.residence + (1 / abs(pid.gain * process.gain) if process.integrating else 0)
+    if not window:
+        raise InputError("--process has neither lag nor delay; give the times that it has")
+    log, notes = build_log(recording, question.pv, question.op, process, window)
+    linker = Linker(log, window, process.integrating)
+    links = linker.link_all(question.candidates, lambda done: progress("fitting candidates", done))
+    progress("predicting", 0.8)
+
+    error, setpoint, warnings = _control_error(log, question)
+    before, effects, verdicts = error[log.valid], {}, {}
+    for name in question.candidates:
+        verdicts[name] = verdict = _judge(log, linker, name, links.get(name), question, window)
+        if verdict.link:
+            plant = Plant(process, verdict.link.model, pid, question.latency)
+            effect = feedforward_effect(log, name, plant, question.max_kick, question.scan)
+            effects[name] = effect[log.valid]
+            cut = 1 - variability(before + effects[name]) / variability(before)
+            verdicts[name] = _with_cut(verdict, cut)
+
+    ranked = sorted(verdicts, key=lambda name: _rank(verdicts[name]), reverse=True)
+    fed = [name for name in ranked if verdicts[name].recommended]
+    fed = [name for name in fed if links[name].twin not in fed] or list(
+        filter(effects.__contains__, ranked)
+    )[:1]
+    after = before + sum(effects[name] for name in fed)
+    limit = question.limit
+    return Assessment(
+        question,
+        log,
+        {name: verdicts[name] for name in ranked},
+        fed,
+        before,
+        after,
+        None if limit is None else giveaway(before, after, setpoint, limit),
+        notes,
+        warnings,
+    )
+
+
+def _rank(verdict: Verdict) -> tuple[bool, float]:
+    return verdict.recommended, verdict.index.value if verdict.index else -np.inf
+
+
+def _control_error(log: Log, question: Question) -> tuple[Floats, float, list[str]]:
+    """The PV less its setpoint, that setpoint's usual value, and warnings."""
+    pv, valid = log.signals[question.pv], log.valid
+    sensitivity = log.grid.sensitivity(question.pid, question.process)
+    from_load = log.grid.response(sensitivity, log.load - log.load[0])
+    warnings = []
+    if not np.ptp(log.signals[question.op]):
+        warnings.append(f"{question.op} never moved: was the loop in manual?")
+    if question.setpoint:
+        setpoint = log.signals[question.setpoint]
+        if not np.ptp(setpoint):
+            return pv - setpoint, float(setpoint[0]), warnings
+        return from_load, float(np.median(setpoint[valid])), warnings
+    level = float(np.median((pv - from_load)[valid]))
+    if np.std((pv - from_load)[valid]) < 0.4 * np.std(pv[valid]):
+        return pv - level, level, warnings
+    warnings.append(
+        "the PV moved in ways that this PID at a steady setpoint does not explain. If the setpoint "
+        "moved, that is allowed for (name it with --sp); if not, check --pid, the loop's mode and "
+        "the valve's limits"
+    )
+    return from_load, level, warnings
+
+
+def _judge(
+    log: Log, linker: Linker, name: str, link: Link | None, question: Question, window: float
+) -> Verdict:
+    if not link:
+        return Verdict("it never moved; export a time in which it does")
+    if link.significance < SIGNIFICANT:
+        return Verdict("no effect on this loop can be told from noise and other disturbances")
+    index = feedforward_index(log, name, link, question.process, question.pid, window)
+    if not index:
+        return Verdict("it makes no move that stands clear of its noise; export a livelier time")
+    if _coincidence(log, link, index):
+        return Verdict("its moves and the loop's upsets may only coincide; export a longer time")
+    for leader in (question.op, question.pv):
+        if linker.follows(name, leader):
+            advice = f"it follows {leader}: feeding it forward would close a second loop"
+            return Verdict(advice, index=index)
+    if index.value <= THRESHOLD:
+        advice = "it reaches the PV sooner than the valve can; look for a signal further upstream"
+        return Verdict(advice, False, link, index)
+    advice = "feed it forward"
+    if link.twin:
+        advice = f"it tells the same as {link.twin}: feed only one of the two forward"
+    return Verdict(advice, True, link, index)
+
+
+def _coincidence(log: Log, link: Link, index: Index) -> bool:
+    """Many moves must be answered alike. A few must be answered by more than anything else does."""
+    ratios = np.array([event.gain_ratio for event in index.events])
+    weights = np.array([event.size**2 for event in index.events])
+    if np.average(ratios > 0.3, weights=weights) < 0.7:
+        return True
+    rows = min(answer_rows(link, len(index.times), log.grid.step), len(log.load) // 2)
+    smooth = np.convolve(link.leftover, np.ones(width := rows // 4 + 1) / width, "same")
+    own, other = (np.abs(each[rows:] - each[:-rows]).max() for each in (link.effect, smooth))
+    return len(ratios) < 4 and own < (3 if len(ratios) == 1 else 1) * other
+
+
+def _with_cut(verdict: Verdict, cut: float) -> Verdict:
+    advice = verdict.advice
+    if verdict.recommended and cut < 0.05:
+        advice += ", though it causes little of the PV's variability"
+    if not verdict.recommended and cut > 0.3:
+        advice += " (feedforward would still help)"
+    return replace(verdict, advice=advice, cut=cut)

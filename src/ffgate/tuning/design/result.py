@@ -1,0 +1,131 @@
+"""Chooses the compensator, and works out what it will do."""
+
+import math
+from dataclasses import asdict, astuple, dataclass, replace
+
+import yaml
+
+from ffgate.common.errors import InputError
+from ffgate.common.units import format_duration
+from ffgate.tuning.design.compensator import head_start, optimum, static, textbook
+from ffgate.tuning.design.feedback import Margins, margins, require_stable
+from ffgate.tuning.design.performance import Outcome, Plant, outcomes, time_grid
+from ffgate.tuning.linear import Compensator, Samples
+from ffgate.tuning.models import Pid
+
+DEFAULT_KICK = 3.0
+
+
+@dataclass(frozen=True)
+class Design:
+    plant: Plant
+    method: str
+    feedforward: Compensator
+    forms: dict[str, Compensator | None]
+    outcomes: dict[str, Outcome]
+    margins: Margins
+    grid: Samples
+    warnings: list[str]
+
+    @property
+    def kick(self) -> float:
+        return self.feedforward.jump / static(self.plant).gain
+
+    def to_json(self) -> dict[str, object]:
+        def by_form(field: str) -> dict[str, float | None]:
+            return {name: getattr(outcome, field) for name, outcome in self.outcomes.items()}
+
+        return {
+            **asdict(self.feedforward),
+            "method": self.method,
+            "kick": self.kick,
+            "latency": self.plant.latency,
+            "static": asdict(static(self.plant)),
+            "iae": by_form("iae"),
+            "peak": by_form("peak"),
+            "iae_models_off": {"median": by_form("typical_iae"), "worst": by_form("worst_iae")},
+            "pid": pid_json(self.plant.pid),
+            "gain_margin": self.margins.gain,
+            "phase_margin": self.margins.phase,
+        }
+
+    def to_yaml(self, name: str, node: str | None) -> str:
+        """One entry of a loop's `feedforward:`."""
+        gain, lead, lag, delay = astuple(self.feedforward)
+        times = {"delay": delay} | ({"lead": lead, "lag": lag} if lag else {})
+        term = {"input": node or "NODE_ID_OF_THE_DISTURBANCE", "gain": gain}
+        term |= {key: _exact_duration(time) for key, time in times.items()}
+        return yaml.safe_dump({name: term}, sort_keys=False, allow_unicode=True, width=1000)
+
+
+def pid_json(pid: Pid) -> dict[str, float | None]:
+    reset = pid.reset if math.isfinite(pid.reset) else None
+    return {"gain": pid.gain, "reset": reset, "derivative": pid.derivative}
+
+
+def _exact_duration(seconds: float) -> str:
+    return f"{seconds / 60:g}min" if seconds >= 120 and not seconds % 30 else f"{seconds:.10g}s"
+
+
+def full_compensator(
+    plant: Plant, grid: Samples, max_kick: float | None, scan: float
+) -> tuple[str, Compensator]:
+    """The method, and its result to four digits."""
+    best, exact = textbook(plant)
+    method = "textbook"
+    if not exact or best.jump / best.gain > (max_kick or math.inf):
+        max_kick = max_kick or DEFAULT_KICK
+        method, best = "capped" if exact else "optimised", optimum(plant, grid, max_kick, scan)
+    best = _rounded(best)
+    excess = best.jump / static(plant).gain / (max_kick or math.inf)
+    if excess > 1:  # through rounding
+        best = _rounded(replace(best, lead=best.lead / excess * 0.9994))
+    return method, best
+
+
+def _rounded(feedforward: Compensator) -> Compensator:
+    return Compensator(*(float(f"{value:.4g}") for value in astuple(feedforward)))
+
+
+def design(plant: Plant, *, max_kick: float | None, scan: float, static_form: bool) -> Design:
+    if plant.process.integrating != plant.disturbance.integrating:
+        raise InputError(
+            "one path integrates and the other does not, so no lead-lag can balance them. "
+            "Both paths of a level integrate: write 'integrating' in both models, or in neither"
+        )
+    found = require_stable(plant.process, plant.pid)
+    grid = time_grid(plant)
+    method, full = full_compensator(plant, grid, max_kick, scan)
+    plain = _rounded(static(plant))
+    forms: dict[str, Compensator | None] = {"feedback": None, "static": plain}
+    if method != "textbook":
+        forms["textbook"] = textbook(plant)[0]
+    forms["full"] = full
+    method, chosen = ("static", plain) if static_form else (method, full)
+    result = Design(plant, method, chosen, forms, outcomes(plant, grid, forms), found, grid, [])
+    return replace(result, warnings=_warnings(result, max_kick))
+
+
+def _warnings(result: Design, max_kick: float | None) -> list[str]:
+    plant, found = result.plant, result.margins
+    feedback = result.outcomes["feedback"]
+    chosen = result.outcomes["static" if result.method == "static" else "full"]
+    slowed = margins(replace(plant.process, delay=plant.process.delay + plant.latency), plant.pid)
+    late = format_duration(max(-head_start(plant), 0))
+    said = {
+        f"the disturbance reaches the PV {late} before the valve can, so some error must remain; "
+        "a measurement further upstream would help": head_start(plant) < 0,
+        f"the valve first jumps by {result.kick:.3g} times its final move, and noise on the input "
+        "grows as much; --max-kick caps that": not max_kick and result.kick > DEFAULT_KICK,
+        f"the feedback loop has little margin ({found}); detune the PID": (
+            (found.gain or math.inf) < 1.7 or (found.phase or math.inf) < 30
+        ),
+        f"with the actuator wiring the PID's moves pass the gateway too, which leaves {slowed}": (
+            (slowed.phase or 0) < (found.phase or 0) - 5 or not slowed.stable
+        ),
+        "without integral action the PV keeps an offset, so each IAE is over the first "
+        f"{format_duration(result.grid.times[-1])}": math.isinf(plant.pid.reset),
+        f"feedforward leaves {chosen.iae / feedback.iae:.0%} of feedback's IAE, and may not be "
+        "worth its upkeep": chosen.iae > 0.8 * feedback.iae,
+    }
+    return [text for text, applies in said.items() if applies]

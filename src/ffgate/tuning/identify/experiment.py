@@ -1,0 +1,242 @@
+"""Recordings, as the moves of the inputs and the stretches of PV samples that answer them."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+from scipy.ndimage import median_filter
+
+from ffgate.blocks.bank import Flags, Floats, Indices
+from ffgate.common.errors import InputError
+from ffgate.common.units import format_duration
+from ffgate.tuning.reading import Recording, Signal
+from ffgate.tuning.reading.timeline import usual_step
+
+FEWEST_SAMPLES = 12
+MOST_STRETCHES = 40
+
+
+def noise_level(values: Floats) -> float:
+    """The standard deviation of sample-to-sample noise, unmoved by steps and slow swings."""
+    return float(np.median(np.abs(np.diff(values, 2)))) / 1.652 if len(values) > 2 else 0.0
+
+
+@dataclass
+class Moves:
+    """An input as its changes from rest, each held until the next."""
+
+    times: Floats  # the first stands for all the past
+    levels: Floats
+    _last: tuple[float, Floats] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, signal: Signal | None) -> "Moves":
+        if signal is None:
+            return cls(np.zeros(1), np.zeros(1))
+        good = signal.good()
+        # One noisy sample is a poor level of rest.
+        opening = good.values[:20]
+        noise = noise_level(good.values) if len(good.values) > 50 else 0.0
+        left = np.flatnonzero(np.abs(opening - opening[0]) > 4 * noise)
+        opening = opening[: left[0]] if len(left) else opening
+        levels = good.values - (opening.mean() if np.ptp(opening) else opening[0])
+        changed = np.diff(levels, prepend=0) != 0
+        return cls(np.r_[good.times[0] - 1, good.times[changed]], np.r_[0, levels[changed]])
+
+    def response(self, at: Floats, lag: float, delay: float, integrating: bool = False) -> Floats:
+        """Of a path with a gain of 1: exact, however uneven the times."""
+        wanted = np.maximum(at - delay, self.times[0])
+        move = np.searchsorted(self.times, wanted, side="right") - 1
+        since = wanted - self.times[move]
+        level = self.levels[move]
+        lagged: Floats = level - self._shortfall(lag)[move] * np.exp(-since / lag) if lag else level
+        if not integrating:
+            return lagged
+        area = np.r_[0, np.cumsum(self.levels[:-1] * np.diff(self.times))]
+        integral: Floats = area[move] + level * since - lag * lagged
+        return integral
+
+    def _shortfall(self, lag: float) -> Floats:
+        """How far a lag trails the input just after each move."""
+        if not self._last or self._last[0] != lag:
+            bands = np.ones((2, len(self.times)), order="F")
+            bands[1, :-1] = -np.exp(np.maximum(np.diff(self.times) / -lag, -40))
+            self._last = lag, dtbtrs(bands, np.diff(self.levels, prepend=0), "L", diag="U")[0]
+        return self._last[1]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """PV samples without a gap. Each stretch has a baseline of its own."""
+
+    run: int
+    rows: slice
+    start: float
+    after_gap: bool
+
+
+@dataclass(frozen=True)
+class Experiment:
+    names: list[str]
+    moves: list[list[Moves]]  # by run (a file), then by input
+    times: Floats  # of all PV samples, each on its own run's clock
+    pv: Floats
+    stretches: list[Stretch]
+    step: float
+
+    def run_rows(self, run: int) -> slice:
+        rows = [stretch.rows for stretch in self.stretches if stretch.run == run]
+        return slice(rows[0].start, rows[-1].stop)
+
+    @property
+    def span(self) -> float:
+        return max(float(np.ptp(self.times[stretch.rows])) for stretch in self.stretches)
+
+    def response(self, path: int, lag: float, delay: float, integrating: bool = False) -> Floats:
+        return np.concatenate(
+            [
+                moves[path].response(self.times[self.run_rows(run)], lag, delay, integrating)
+                for run, moves in enumerate(self.moves)
+            ]
+        )
+
+    def held(self, path: int) -> Floats:
+        return self.response(path, 0.0, 0.0)
+
+    def only(self, paths: list[int]) -> "Experiment":
+        moves = [[run[path] for path in paths] for run in self.moves]
+        return replace(self, names=[self.names[path] for path in paths], moves=moves)
+
+    def thinned(self, most: int) -> "Experiment":
+        """Fewer PV samples, against the same inputs: quicker, and without bias."""
+        if len(self.pv) <= most:
+            return self
+        # Uneven strides, so that no period of the inputs can hide between them.
+        keep = np.random.default_rng(0).random(len(self.pv)) < most / len(self.pv)
+        for stretch in self.stretches:
+            keep[
+                np.linspace(stretch.rows.start, stretch.rows.stop - 1, FEWEST_SAMPLES, dtype=int)
+            ] = True
+        before = np.r_[0, np.cumsum(keep)]
+        stretches = [
+            replace(each, rows=slice(int(before[each.rows.start]), int(before[each.rows.stop])))
+            for each in self.stretches
+        ]
+        return replace(self, times=self.times[keep], pv=self.pv[keep], stretches=stretches)
+
+
+def build_experiment(
+    recordings: list[Recording], pv: str, inputs: list[str]
+) -> tuple[Experiment, list[str]]:
+    """Also returns notes on what was left out."""
+    notes: list[str] = []
+    stretches: list[Stretch] = []
+    kept: list[Signal] = []
+    count = 0
+    for run, recording in enumerate(recordings):
+        present = [recording.signals[name] for name in inputs if name in recording.signals]
+        parts, left_out = _stretches(recording.signals[pv], present)
+        left_out += [f"{name} is not in it, so is taken as constant" for name in recording.missing]
+        notes += [f"{recording.path}: {note}" for note in left_out]
+        if not parts:
+            raise InputError(
+                f"{recording.path}: fewer than {FEWEST_SAMPLES} good samples of {pv!r} follow one "
+                f"another; export a longer time{''.join(f'; {note}' for note in recording.notes)}"
+            )
+        for number, part in enumerate(parts):
+            rows = slice(count, count := count + len(part.times))
+            stretches.append(Stretch(run, rows, float(part.times[0]), after_gap=number > 0))
+        kept += parts
+    experiment = Experiment(
+        inputs,
+        [[Moves.of(each.signals.get(name)) for name in inputs] for each in recordings],
+        np.concatenate([part.times for part in kept]),
+        np.concatenate([part.values for part in kept]),
+        stretches,
+        min(usual_step(part.times) for part in kept),
+    )
+    if not np.ptp(experiment.pv):
+        raise InputError(f"{pv!r} never changes; check that --pv names the measurement")
+    return experiment, notes
+
+
+def _stretches(pv: Signal, inputs: list[Signal]) -> tuple[list[Signal], list[str]]:
+    notes = []
+    step = usual_step(pv.times)
+    usable = ~np.isnan(pv.values)
+    spikes = _spikes(pv.values[usable])
+    if spikes.any():
+        notes.append(f"dropped {spikes.sum():,} lone spikes of the PV")
+        usable[np.flatnonzero(usable)[spikes]] = False
+    gaps = _silences(pv.times, inputs) + [gap for each in inputs for gap in _outages(each, step)]
+    for start, end in gaps:
+        usable[np.searchsorted(pv.times, start, side="right") : np.searchsorted(pv.times, end)] = (
+            False
+        )
+    times, values = pv.times[usable], pv.values[usable]
+    edges: Indices = np.unique(
+        np.r_[0, np.searchsorted(times, [end for _, end in gaps]), len(times)]
+    )
+    parts = [slice(int(a), int(b)) for a, b in pairwise(edges) if b - a >= FEWEST_SAMPLES]
+    parts = sorted(parts, key=lambda rows: rows.start - rows.stop)[:MOST_STRETCHES]
+    parts.sort(key=lambda rows: rows.start)
+    if gaps:
+        longest = max(min(end, pv.times[-1]) - start for start, end in gaps)
+        unused = len(pv.times) - sum(rows.stop - rows.start for rows in parts)
+        notes.append(
+            f"gaps of up to {format_duration(longest)} leave {len(parts)} stretches, each with its "
+            f"own baseline; {unused:,} samples are not used"
+        )
+    return [Signal(times[rows], values[rows]) for rows in parts], notes
+
+
+def _spikes(values: Floats) -> Flags:
+    """Up to three samples far outside all that the PV otherwise does."""
+    if len(values) < 30:
+        return np.zeros(len(values), dtype=bool)
+    smooth = median_filter(values, size=7, mode="mirror")
+    margin = 0.5 * np.ptp(smooth) + 8 * noise_level(values) or np.inf
+    spikes: Flags = (values > smooth.max() + margin) | (values < smooth.min() - margin)
+    return spikes
+
+
+def _silences(times: Floats, inputs: list[Signal]) -> list[tuple[float, float]]:
+    """Times without rows, in which something may have happened unseen."""
+    steps = np.diff(times)
+    if len(steps) < FEWEST_SAMPLES:
+        return []
+    usual, lasting = float(np.median(steps)), float(np.quantile(steps, 0.9))
+    regular = lasting < 1.5 * usual
+    found = []
+    for row in np.flatnonzero(steps > (5 if regular else 30) * lasting):
+        start, end = float(times[row]), float(times[row + 1])
+        long = end - start > max(0.1 * usual * len(steps), 30 * lasting)
+        if long or (regular and any(_moved_unseen(each, start, end) for each in inputs)):
+            found.append((start, end))
+    return found
+
+
+def _moved_unseen(signal: Signal, start: float, end: float) -> bool:
+    first, last = np.searchsorted(signal.times, [start, end], side="right") - 1
+    if first < 0 or last != first + 1 or signal.times[last] < end:
+        return False
+    near = signal.values[max(first - 100, 0) : last + 100]
+    noise = noise_level(near[~np.isnan(near)]) if len(near) > 50 else 0.0
+    return bool(abs(signal.values[last] - signal.values[first]) > 5 * noise)
+
+
+def _outages(signal: Signal, step: float) -> list[tuple[float, float]]:
+    """Times in which an input is unknown, unless it is brief or comes back where it left."""
+    bad = np.isnan(signal.values)
+    edges = np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2)
+    good = signal.values[~bad]
+    tolerance = 5 * noise_level(good) if len(good) > 50 else 0.0
+    times = np.r_[signal.times, np.inf]
+    found = []
+    for first, after in edges[times[edges[:, 1]] - times[edges[:, 0]] > 3.5 * step]:
+        inside = first > 0 and after < len(bad)
+        same = inside and abs(signal.values[after] - signal.values[first - 1]) <= tolerance
+        if not (same and times[after] - times[first] < 30 * step):
+            found.append((float(times[first]) - step / 2, float(times[after])))
+    return found

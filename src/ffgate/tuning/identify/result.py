@@ -1,0 +1,229 @@
+"""Fits the paths, and says how far each can be trusted."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.common.errors import InputError
+from ffgate.common.units import format_duration
+from ffgate.tuning.identify.experiment import Experiment, build_experiment
+from ffgate.tuning.identify.feedback import Feedback, find_feedback
+from ffgate.tuning.identify.fit import Fit, refine
+from ffgate.tuning.identify.noise import Z90, covariance, whitener
+from ffgate.tuning.identify.search import search
+from ffgate.tuning.identify.shape import free_shapes
+from ffgate.tuning.identify.structure import best_fits
+from ffgate.tuning.identify.trust import Case, Doubt, find_doubt, step_test
+from ffgate.tuning.identify.two_point import two_point
+from ffgate.tuning.models import PathModel
+from ffgate.tuning.reading import Recording
+
+Progress = Callable[[str, float], None]
+Interval = tuple[float, float]
+
+# The structure is chosen on this many PV samples; the last fit has them all.
+_WORKING_SAMPLES = 6000
+
+
+@dataclass(frozen=True)
+class PathResult:
+    role: str  # "mv" or "disturbance"
+    model: PathModel | None  # None for an input that never moved
+    intervals: dict[str, Interval]  # 90 %, of gain, lag and delay
+    doubt: Doubt | None
+    two_point: PathModel | None = None
+
+
+@dataclass(frozen=True)
+class Identification:
+    pv: str
+    paths: dict[str, PathResult]
+    recordings: list[Recording]
+    experiment: Experiment
+    residual: Floats
+    closed_loop: bool
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean(self.residual**2)))
+
+    @property
+    def r_squared(self) -> float:
+        pv = self.experiment.pv
+        spread = sum(np.var(part := pv[s.rows]) * len(part) for s in self.experiment.stretches)
+        return float(1 - np.sum(self.residual**2) / (spread or np.inf))
+
+
+def identify(
+    recordings: list[Recording],
+    pv: str,
+    mv: str | None,
+    disturbances: list[str],
+    *,
+    integrating: bool | None = None,
+    progress: Progress = lambda *_: None,
+) -> Identification:
+    names = [mv, *disturbances] if mv else disturbances
+    whole, notes = build_experiment(recordings, pv, names)
+    moving = [path for path in range(len(names)) if _moves(whole, path)]
+    if not moving:
+        raise InputError(
+            f"{' and '.join(names)} never moved in this data, so nothing can be fitted; "
+            + step_test(names[0])
+        )
+    if len(whole.pv) < 6 * len(moving) + 6:
+        raise InputError(f"{len(whole.pv)} samples are too few for this fit; export a longer time")
+    experiment = whole.only(moving)
+    has_mv = bool(mv) and moving[0] == 0
+    feedback = find_feedback(experiment) if has_mv else None
+
+    working = experiment.thinned(_WORKING_SAMPLES)
+    fits = best_fits(working, integrating, progress=lambda done: progress("fitting", 0.7 * done))
+    if feedback:
+        fits = [_against_feedback(fits[0])]
+    fit = fits[0]
+    if working is not experiment:
+        progress("fitting", 0.7)
+        fit = _on_all_samples(fit, experiment)
+    progress("checking the fit", 0.9)
+    case = Case(
+        fit,
+        _full_covariance(fit),
+        fits,
+        free_shapes(fits[0]),
+        feedback,
+        0 if has_mv else None,
+        bool(integrating),
+    )
+
+    paths = {}
+    for name in names:
+        role = "mv" if name == mv else "disturbance"
+        if name in experiment.names:
+            paths[name] = _path_result(case, experiment.names.index(name), role)
+        else:
+            paths[name] = PathResult(role, None, {}, Doubt(f"{name} never moved", step_test(name)))
+    result = Identification(
+        pv,
+        paths,
+        recordings,
+        experiment,
+        fit.error(),
+        bool(feedback),
+        notes + _notes(fit, feedback),
+        [],
+    )
+    return replace(result, warnings=_warnings(case, result))
+
+
+def _moves(experiment: Experiment, path: int) -> bool:
+    held = experiment.held(path)
+    return any(np.ptp(held[stretch.rows]) for stretch in experiment.stretches)
+
+
+def _against_feedback(fit: Fit) -> Fit:
+    """Feedback ties the MV to past noise, which biases a plain fit. Whitening unties them."""
+    structure = replace(fit.structure, whitener=whitener(fit.residual))
+    fits = [refine(fit.experiment, structure, fit.lags, fit.delays)]
+    best = min(fits + search(fit.experiment, structure), key=lambda each: each.cost)
+    return _rewhitened(_rewhitened(best))
+
+
+def _rewhitened(fit: Fit) -> Fit:
+    structure = replace(fit.structure, whitener=whitener(fit.error()))
+    return refine(fit.experiment, structure, fit.lags, fit.delays, steps=10)
+
+
+def _on_all_samples(fit: Fit, experiment: Experiment) -> Fit:
+    if len(fit.structure.whitener) > 1:  # made for the thinned samples
+        return _rewhitened(replace(fit, experiment=experiment))
+    return refine(experiment, fit.structure, fit.lags, fit.delays, steps=8)
+
+
+def _full_covariance(fit: Fit) -> Floats:
+    """With zeros for the lags where the structure has none."""
+    paths = len(fit.gains)
+    # An input that never rests was hardly at rest before the log: no certainty may hang on that.
+    restless = product(range(len(fit.experiment.moves)), np.flatnonzero(fit.lively()).tolist())
+    structure = replace(fit.structure, unsettled=fit.structure.unsettled | set(restless))
+    fit = replace(fit, structure=structure)
+    fit = replace(fit, residual=fit.strip(fit.experiment.pv - fit.columns() @ fit.gains))
+    fitted = np.repeat([True, fit.structure.lagged, True], paths)
+    full = np.zeros((3 * paths, 3 * paths))
+    full[np.ix_(fitted, fitted)] = covariance(fit)
+    return full
+
+
+def _path_result(case: Case, path: int, role: str) -> PathResult:
+    fit = case.fit
+    gain, lag, delay = (float(each[path]) for each in (fit.gains, fit.lags, fit.delays))
+    reach = (Z90 * np.sqrt(np.diag(case.covariance)[path :: len(fit.gains)])).tolist()
+    intervals = {
+        "gain": (gain - reach[0], gain + reach[0]),
+        "lag": (max(lag - reach[1], 0.0), lag + reach[1]),
+        "delay": (max(delay - reach[2], 0.0), delay + reach[2]),
+    }
+    integrating = fit.structure.integrating
+    return PathResult(
+        role,
+        PathModel(gain, (lag,) if lag else (), delay, integrating),
+        intervals,
+        find_doubt(case, path),
+        None if integrating else two_point(fit.experiment, path, delay + 3.3 * lag),
+    )
+
+
+def _notes(fit: Fit, feedback: Feedback | None) -> list[str]:
+    said = {
+        "the log starts mid-transient; its initial state was fitted too": fit.structure.unsettled,
+        "the PV drifts steadily; the drift was fitted too": fit.structure.drift,
+        "the PV integrates: gains are per second": fit.structure.integrating,
+        "the loop was in automatic; the fit allows for that": feedback and feedback.excited,
+    }
+    return [text for text, applies in said.items() if applies]
+
+
+def _warnings(case: Case, result: Identification) -> list[str]:
+    warnings = [text for name, path in result.paths.items() for text in _path_warnings(name, path)]
+    fit, names = case.fit, case.fit.experiment.names
+    first_delay = 2 * len(names)
+    for path in range(1, len(names)) if case.mv is not None else ():
+        rows = [first_delay, first_delay + path]
+        reach = Z90 * np.sqrt(
+            abs(np.array([1, -1]) @ case.covariance[np.ix_(rows, rows)] @ [1, -1])
+        )
+        head_start = fit.delays[path] - fit.delays[0]
+        if abs(head_start) < reach:
+            warnings.append(
+                f"the delays of {names[path]} and {names[0]} differ by "
+                f"{format_duration(abs(head_start))} ± {format_duration(reach)}, so the data does "
+                "not say which path is faster, and that decides the design"
+            )
+    if result.r_squared < 0.7:
+        warnings.append(
+            f"the model explains only {max(result.r_squared, 0):.0%} of the PV's variance; "
+            "if another measured signal moved, add it with --dist"
+        )
+    return warnings
+
+
+def _path_warnings(name: str, path: PathResult) -> Iterator[str]:
+    if path.doubt:
+        yield f"{name} is not trusted: {path.doubt.reason}. Test: {path.doubt.test}"
+    if path.doubt or not path.model:
+        return
+    spread = (path.intervals["gain"][1] - path.model.gain) / abs(path.model.gain)
+    if spread > 0.2:
+        yield f"the gain of {name} is known only to ±{spread:.0%}; longer steps would narrow that"
+    if check := path.two_point:
+        ratios = np.array([check.gain / path.model.gain, check.residence / path.model.residence])
+        if np.abs(ratios - 1).max() > 0.25:
+            yield (
+                f"one step of {name} by itself gives {check}: the process may be nonlinear, "
+                "or was disturbed then"
+            )

@@ -1,0 +1,117 @@
+"""The plainest structure that the data allows. Each freedom must earn its place."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ffgate.tuning.identify.experiment import Experiment
+from ffgate.tuning.identify.fit import Fit, Limits, Structure, refine, solve
+from ffgate.tuning.identify.noise import clearly_better, evidence
+from ffgate.tuning.identify.search import search
+
+
+def best_fits(
+    experiment: Experiment,
+    integrating: bool | None,
+    longest: Limits = None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> list[Fit]:
+    """The best fit, then the other local minima of its structure. None lets the data say."""
+    if integrating:
+        return _integrating(experiment, longest)
+    fits = search(experiment, Structure(), longest)
+    progress(0.3)
+    if integrating is None and (_main_lag(fits[0]) > experiment.span / 6 or _poor(fits[0])):
+        level = _integrating(experiment, longest)
+    else:
+        level = []
+    progress(0.5)
+    fits = with_start(fits, longest)
+    if _promising(fits[0], drift := replace(fits[0].structure, drift=True)):
+        drifting = search(experiment, drift, longest)
+        if _overwhelming(drifting[0], fits[0]):
+            rested = search(experiment, Structure(drift=True), longest) if drift.unsettled else []
+            fits = drifting if not rested or _called_for(drifting[0], rested[0]) else rested
+    if level:
+        endless = _main_lag(fits[0]) > experiment.span
+        as_good = endless and not clearly_better(fits[0], level[0], len(experiment.names))
+        if as_good or (level[0].cost < fits[0].cost / 2 and clearly_better(level[0], fits[0], 2)):
+            return level
+    return fits
+
+
+def _main_lag(fit: Fit) -> float:
+    return float(fit.lags[np.argmax(np.std(fit.columns() * fit.gains, axis=0))])
+
+
+def _poor(fit: Fit) -> bool:
+    return fit.unexplained() > 0.05
+
+
+def _promising(fit: Fit, freer: Structure) -> bool:
+    """A quick look, before a whole search is spent on a freer structure."""
+    glance = solve(fit.experiment, freer, fit.lags, fit.delays)
+    stretched = not freer.integrating and fit.lags.max() > fit.experiment.span / 6
+    return stretched or _poor(fit) or evidence(glance.residual, glance.cost, fit.cost) > 5
+
+
+def _integrating(experiment: Experiment, longest: Limits) -> list[Fit]:
+    # Behind an integrator, a lag longer than this would be a second integrator.
+    longest = longest or (experiment.span / 10, 0.6 * experiment.span)
+    pure = search(experiment, Structure(integrating=True, lagged=False), longest)
+    half = pure[0].delays / 2
+    lagged = refine(experiment, Structure(integrating=True), half, half, longest=longest)
+    better = clearly_better(lagged, pure[0], len(experiment.names))
+    fits = [lagged] if better else pure
+    return fits if _poor(fits[0]) else with_start(fits, longest)
+
+
+def with_start(fits: list[Fit], longest: Limits) -> list[Fit]:
+    """Frees the initial state of as few runs and paths as will do."""
+    experiment, rested = fits[0].experiment, fits[0].structure
+    every = list(product(range(len(experiment.moves)), range(len(experiment.names))))
+    if not _promising(fits[0], free := replace(rested, unsettled=frozenset(every))):
+        return fits
+    freest = search(experiment, free, longest)
+    if not _called_for(freest[0], fits[0]):
+        return fits
+    for each in every if 1 < len(every) <= 6 else ():
+        single = replace(rested, unsettled=frozenset([each]))
+        tried = [
+            refine(experiment, single, start.lags, start.delays, longest=longest, steps=12)
+            for start in freest
+        ]
+        if not all(_overwhelming(freest[0], fit) for fit in tried):
+            return search(experiment, single, longest)
+    return freest
+
+
+def _called_for(free: Fit, rested: Fit) -> bool:
+    """A free start can mimic an early step and steal its gain, unless a baseline comes first."""
+    experiment = free.experiment
+    held = np.abs([experiment.held(path) for path in range(len(free.lags))])
+    moved = (held > held.max(axis=1, keepdims=True) / 10).any(axis=0)
+    short_baseline = False
+    for run in range(len(experiment.moves)):
+        rows = experiment.run_rows(run)
+        before = slice(rows.start, rows.start + int(np.argmax(np.r_[moved[rows], True])))
+        if before.stop - before.start >= 8:
+            noise = max(float(np.mean(free.residual[before] ** 2)), free.cost)
+            if np.var(experiment.pv[before]) > 4 * noise and clearly_better(free, rested, 2):
+                return True
+        quiet = np.ptp(experiment.times[before]) if before.stop > before.start else 0
+        short_baseline |= quiet < (rested.lags + rested.delays).max()
+    if short_baseline:
+        return _overwhelming(free, rested)
+    return clearly_better(free, rested, 2 * len(free.structure.unsettled))
+
+
+def _overwhelming(richer: Fit, plainer: Fit) -> bool:
+    # With only a few steps, any freedom can polish away the misfit of a higher-order process.
+    misfit = (0.02 * np.ptp(plainer.experiment.pv)) ** 2
+    if plainer.cost - richer.cost < misfit and not plainer.lively().any():
+        return False
+    needed = 15 if plainer.cost > 4 * richer.cost else 60
+    return evidence(richer.residual, richer.cost, plainer.cost) > needed

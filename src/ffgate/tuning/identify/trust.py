@@ -1,0 +1,213 @@
+"""Why a path cannot be trusted, and the test that would mend it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.common.units import format_duration
+from ffgate.tuning.identify.feedback import Feedback
+from ffgate.tuning.identify.fit import Fit, Structure, inverse_gram, refine, solve
+from ffgate.tuning.identify.noise import Z90, clearly_better, evidence
+from ffgate.tuning.identify.shape import UNIT_STEP, Shape
+
+GAIN_TOLERANCE = 0.3  # a gain this wrong still leaves feedforward most of its worth
+TIME_TOLERANCE = 0.5
+
+
+@dataclass(frozen=True)
+class Doubt:
+    reason: str
+    test: str
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that speaks for or against a fit."""
+
+    fit: Fit
+    covariance: Floats  # of gains, lags and delays
+    rivals: list[Fit]  # other local minima
+    shapes: list[Shape]
+    feedback: Feedback | None
+    mv: int | None
+    told_integrating: bool
+
+
+def step_test(name: str, hold: float | None = None) -> str:
+    held = f"{format_duration(float(f'{hold:.2g}'))} or more" if hold else "until the PV settles"
+    return (
+        f"with the loop in manual and the other inputs still, step {name} up and down at least "
+        f"twice, by enough to stand clear of the noise, and hold each step {held}"
+    )
+
+
+def find_doubt(case: Case, path: int) -> Doubt | None:
+    checks = (
+        _feedback,
+        _unexplained,
+        _too_short,
+        _too_coarse,
+        _entangled,
+        _imprecise,
+        _rivalled,
+        _misshapen,
+    )
+    return next((doubt for check in checks for doubt in check(case, path)), None)
+
+
+def _residence(fit: Fit, path: int) -> float:
+    return float(fit.lags[path] + fit.delays[path])
+
+
+def _feedback(case: Case, path: int) -> Iterator[Doubt]:
+    if case.feedback and case.mv is not None:
+        mv = case.fit.experiment.names[case.mv]
+        test = f"step the setpoint up and down a few times; or, {step_test(mv)}"
+        if not case.feedback.excited:
+            yield Doubt(
+                f"the loop was in automatic at a steady setpoint, so {mv} only follows the PV", test
+            )
+        if case.feedback.direction * case.fit.gains[case.mv] > 0:
+            yield Doubt(
+                "the loop was in automatic, and the fit describes the controller, not the process",
+                test,
+            )
+
+
+def _unexplained(case: Case, path: int) -> Iterator[Doubt]:
+    fit, experiment = case.fit, case.fit.experiment
+    name = experiment.names[path]
+    # Given delay enough, some move of a restless input lines up with any move of the PV.
+    moves = sum(len(run[path].times) for run in experiment.moves)
+    far_fetched = moves > 30 and fit.delays[path] > experiment.span / 4
+    if far_fetched or fit.unexplained() > 0.6:
+        automatic = "the loop was in automatic, and " if case.feedback else ""
+        yield Doubt(
+            f"{automatic}the PV moves mostly for other reasons than {name}", step_test(name)
+        )
+
+
+def _too_short(case: Case, path: int) -> Iterator[Doubt]:
+    fit, experiment = case.fit, case.fit.experiment
+    name, held = experiment.names[path], experiment.held(path)
+    seen = 0.0
+    for run in range(len(experiment.moves)):
+        rows = experiment.run_rows(run)
+        times, moved = experiment.times[rows], np.abs(held[rows])
+        if moved.max() >= np.abs(held).max() / 4:
+            seen = max(seen, times[-1] - times[np.argmax(moved >= moved.max() / 4)])
+    if not fit.structure.integrating and seen < fit.delays[path] + 2 * fit.lags[path]:
+        yield Doubt(
+            f"the data ends before the answer to {name} settles, so this path may only be "
+            "absorbing drift",
+            f"{step_test(name)}; if the PV is a level, give --integrating",
+        )
+    if fit.structure.integrating and not case.told_integrating:
+        # A slow lag starts as a ramp too. Only a long test tells the two apart.
+        lags = np.full_like(fit.lags, experiment.span)
+        starts = Structure(drift=True, whitener=fit.structure.whitener)
+        slow = solve(experiment, starts, lags, fit.lags + fit.delays)
+        pure = refine(
+            experiment,
+            Structure(integrating=True, lagged=False, whitener=fit.structure.whitener),
+            0 * lags,
+            fit.lags + fit.delays,
+        )
+        if not clearly_better(pure, slow, 0):
+            yield Doubt(
+                "the PV ramps without settling: it may be a level, or a slow process cut short",
+                f"if the PV is a level, give --integrating; if not, {step_test(name)}",
+            )
+
+
+def _too_coarse(case: Case, path: int) -> Iterator[Doubt]:
+    step = case.fit.experiment.step
+    if not case.fit.structure.integrating and _residence(case.fit, path) < 1.2 * step:
+        yield Doubt(
+            f"the PV answers within about one sample ({format_duration(step)}), which hides the "
+            "lag and the delay",
+            "log the test again, ten times as often",
+        )
+
+
+def _entangled(case: Case, path: int) -> Iterator[Doubt]:
+    experiment = case.fit.experiment
+    held = np.column_stack([experiment.held(each) for each in range(len(experiment.names))])
+    for stretch in experiment.stretches:
+        held[stretch.rows] -= held[stretch.rows].mean(axis=0)
+    if inverse_gram(held, 1e-9)[path, path] * np.sum(held[:, path] ** 2) > 200:
+        name = experiment.names[path]
+        yield Doubt(
+            f"{name} moved in step with other inputs, so their effects cannot be told apart",
+            step_test(name),
+        )
+
+
+def _imprecise(case: Case, path: int) -> Iterator[Doubt]:
+    fit, paths = case.fit, len(case.fit.gains)
+    name, residence = fit.experiment.names[path], _residence(fit, path)
+    spread = Z90 * np.sqrt(case.covariance[path, path]) / (abs(fit.gains[path]) or 1e-300)
+    if spread >= 1:
+        yield Doubt(
+            f"the effect of {name} is lost in noise and drift: even its sign is open",
+            step_test(name),
+        )
+    times = [paths + path, 2 * paths + path]
+    blur = Z90 * np.sqrt(abs(case.covariance[np.ix_(times, times)].sum()))
+    # An integrator with no delay has no time of its own to measure the blur against.
+    scale = max(residence, fit.experiment.span / 50 * fit.structure.integrating)
+    test = step_test(name, 4 * scale)
+    # Where the MV's first rise is well known, what is wrong comes slowly, and feedback mends it.
+    leeway = 2 if path == case.mv and _rise_spread(case, path) < GAIN_TOLERANCE / 2 else 1
+    if spread > leeway * GAIN_TOLERANCE:
+        yield Doubt(f"the gain is uncertain by ±{spread:.0%}", test)
+    if blur > leeway * TIME_TOLERANCE * scale + fit.experiment.step:
+        yield Doubt(f"lag plus delay is uncertain by ±{format_duration(blur)}", test)
+
+
+def _rise_spread(case: Case, path: int) -> float:
+    """The relative uncertainty of the step response, half a lag after it begins."""
+    gain, lag = case.fit.gains[path], case.fit.lags[path]
+    if case.fit.structure.integrating:
+        return np.inf
+    slope = 1 / np.expm1(0.5) / lag
+    weights, rows = np.array([1 / gain, -slope / 2, -slope]), slice(path, None, len(case.fit.gains))
+    return float(Z90 * np.sqrt(abs(weights @ case.covariance[rows, rows] @ weights)))
+
+
+def _rivalled(case: Case, path: int) -> Iterator[Doubt]:
+    fit, residence = case.fit, _residence(case.fit, path)
+    for rival in case.rivals:
+        other_gain = abs(rival.gains[path] - fit.gains[path]) > GAIN_TOLERANCE * abs(
+            fit.gains[path]
+        )
+        apart = abs(_residence(rival, path) - residence) - 2 * fit.experiment.step
+        if (other_gain or apart > TIME_TOLERANCE * residence) and _as_good(rival, case.rivals[0]):
+            yield Doubt(
+                f"a gain of {rival.gains[path]:.3g}, with a lag of "
+                f"{format_duration(rival.lags[path])} and a delay of "
+                f"{format_duration(rival.delays[path])}, fits almost as well",
+                f"{step_test(fit.experiment.names[path])}, at uneven intervals",
+            )
+
+
+def _as_good(rival: Fit, best: Fit) -> bool:
+    return evidence(best.residual, best.cost, rival.cost) < 4
+
+
+def _misshapen(case: Case, path: int) -> Iterator[Doubt]:
+    fit = case.fit
+    gain, lag, delay = fit.gains[path], fit.lags[path], fit.delays[path]
+    at = np.linspace(0, delay + 8 * lag + 20 * fit.experiment.step, 400)
+    plain = gain * UNIT_STEP.response(at, lag, delay, fit.structure.integrating)
+    apart = np.abs(case.shapes[path].response(UNIT_STEP, at) - plain)
+    # The very edge of a quick rise may lie a sample early or late.
+    if np.quantile(apart, 0.95) > 0.25 * np.abs(plain).max():
+        name = fit.experiment.names[path]
+        yield Doubt(
+            f"the answer to {name} is not that of a lag and a delay: it overshoots, starts the "
+            "wrong way, or only makes up for another path's misfit",
+            f"{step_test(name)}; then look at the steps with --report",
+        )

@@ -1,0 +1,223 @@
+"""Which columns hold each signal's time, value and quality.
+
+wide     one time column, and a column for each tag
+paired   a time column for each tag, to its left
+long     one row a sample: tag, time, value
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from ffgate.common.errors import InputError
+from ffgate.tuning.reading.cells import TIME_KINDS, Kind
+from ffgate.tuning.reading.table import Column, Table, folded
+from ffgate.tuning.reading.values import BAD_WORD, GOOD_WORD
+
+_TIME_NAME = re.compile(
+    r"(^|[^a-z])(date ?time|time ?stamp|time|date|zeit|zeitstempel|datum|temps|tiempo|tempo|tijd"
+    r"|elapsed|epoch|unix|t_stamp)($|[^a-z])|^(t|ts)($| ?[(\[/_] ?(ms|s|sec|min|h)\b)"
+    r"|^(milliseconds|seconds|secs?|minutes|hours)$"
+)
+_MILLISECONDS = re.compile(r"ms|msecs?|millitm|milliseconds?|millis")
+_QUALITY_NAME = re.compile(
+    r"[\s._/:(-]*(quality|qualität|qualité|qual|status|validity|valid|flags?|questionable"
+    r"|(?<![a-z])(sts|q))([\s_]?code)?[)_\d]*$"
+)
+_TAG_NAME = re.compile(
+    r"(tag|var|variable|point|item|signal|sensor|node)[ _]?(name|id|index|path)?"
+)
+_VALUE_NAME = re.compile(r"value|wert|valeur|valor|^val$|reading")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one signal is."""
+
+    time: tuple[Column, ...]  # none; or a stamp or number; or date, time of day and milliseconds
+    value: Column
+    quality: Column | None
+    tag: Column | None = None  # of the long layout
+
+
+def locate(table: Table, names: list[str], time: str | None) -> dict[str, Source]:
+    """Sources for the names that the table may hold. In a long table that is all of them."""
+    columns = table.columns
+    found = {
+        name: _values(column, columns) for name in names if (column := find_column(columns, name))
+    }
+    taken = list(found.values())
+    clocks = _time_columns(columns, taken, time)
+    timed = [column for clock in clocks for column in clock]
+    for name, column in found.items():
+        if column in timed:
+            raise InputError(f"{name!r} is {column.title}, which holds the time")
+    others = [column for column in columns if column not in timed]
+    if not found and clocks and (long := _long_source(others, clocks[0], names)):
+        return dict.fromkeys(names, long)
+
+    def clock_of(column: Column) -> tuple[Column, ...]:
+        if len(clocks) < 2 or not _is_paired(clocks, others):
+            return clocks[0] if clocks else ()
+        if columns[0] in timed or columns[0].kind is not Kind.NUMBER:
+            return next((c for c in reversed(clocks) if c[0].index < column.index), clocks[0])
+        return next((clock for clock in clocks if clock[0].index > column.index), clocks[-1])
+
+    spare = [column for column in others if column not in taken]
+    return {
+        name: Source(clock_of(column), column, _quality_of(column, spare, others))
+        for name, column in found.items()
+    }
+
+
+def _values(column: Column, columns: list[Column]) -> Column:
+    """A tag's name may stand over its time column, with its values to the right."""
+    beside = columns[min(column.index + 1, len(columns) - 1)]
+    unnamed = not beside.name or _VALUE_NAME.fullmatch(folded(beside.name))
+    return beside if column.kind in TIME_KINDS and column.labels and unnamed else column
+
+
+def find_column(columns: list[Column], name: str) -> Column | None:
+    wanted = folded(name)
+    ways = (
+        [column for column in columns if column.name == name],
+        [column for column in columns if folded(column.name) == wanted],
+        [column for column in columns if name.isdecimal() and column.index + 1 == int(name)],
+        [column for column in columns if folded(column.stem) == wanted],
+        [column for column in columns if wanted in map(folded, column.labels)],
+        [column for column in columns if ends_with_tag(column.stem, wanted)],
+    )
+    matches = next((way for way in ways if way), []) if wanted else []
+    if len(matches) > 1:
+        matches = [column for column in matches if column.kind is Kind.NUMBER] or matches
+    if len({column.sample for column in matches}) > 1:
+        numbers = " and ".join(str(column.index + 1) for column in matches)
+        raise InputError(f"{name!r} could be columns {numbers}; give the column's number")
+    return matches[0] if matches else None
+
+
+def ends_with_tag(label: str, wanted: str) -> bool:
+    r"""Historians put a server or a folder before a tag: \\server\TIC204.PV."""
+    return re.split(r"[\\/\]:=]", folded(label))[-1] == wanted
+
+
+def unknown_name(name: str, known: Iterable[str], what: str) -> InputError:
+    by_folded = {folded(label): label for label in known if label}
+    if not by_folded:
+        return InputError(f"there is no column {name!r}, and no header; give a column's number")
+    near = get_close_matches(folded(name), by_folded, n=4)
+    near += [label for label in by_folded if folded(name) in label and label not in near][:4]
+    listed = ", ".join(repr(by_folded[label]) for label in near or list(by_folded)[:12])
+    more = "" if len(by_folded) <= 12 else f" and {len(by_folded) - 12} more"
+    hint = f"did you mean {listed}?" if near else f"its {what}s are {listed}{more}"
+    return InputError(f"there is no {what} {name!r}; {hint}")
+
+
+def _time_columns(
+    columns: list[Column], taken: list[Column], given: str | None
+) -> list[tuple[Column, ...]]:
+    clocks: list[tuple[Column, ...]] = []
+    for column in columns:
+        last = clocks[-1] if clocks and clocks[-1][-1].index == column.index - 1 else ()
+        if last and _continues(last, column):
+            clocks[-1] += (column,)
+        elif column.kind in TIME_KINDS:
+            clocks.append((column,))
+    if given is not None:
+        chosen = find_column(columns, given)
+        if not chosen:
+            raise unknown_name(given, (column.name for column in columns), "column")
+        return [next((clock for clock in clocks if chosen in clock), (chosen,))]
+    numeric = [c for c in columns if c.kind is Kind.NUMBER and c not in taken and _runs(c)]
+    counted: list[tuple[Column, ...]] = [
+        (c,) for c in numeric if _is_time_name(c) or (not c.labels and _is_epoch(c))
+    ]
+    dated = [clock for clock in clocks if len(clock) > 1 or clock[0].kind is not Kind.DATE]
+    return dated or counted or clocks
+
+
+def _continues(clock: tuple[Column, ...], column: Column) -> bool:
+    if _MILLISECONDS.fullmatch(folded(column.name)):
+        return all(len(cell) <= 3 for cell in column.sample)
+    if len(clock) > 1:
+        return False
+    if {clock[0].kind, column.kind} == {Kind.DATE, Kind.CLOCK}:
+        return True
+    # A workbook's date cell carries a time of midnight.
+    at_midnight = all(cell.endswith(" 00:00:00") for cell in clock[0].sample)
+    return at_midnight and column.kind is Kind.CLOCK
+
+
+def _is_time_name(column: Column) -> bool:
+    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) for label in column.labels)
+    return any(_TIME_NAME.search(folded(label)) for label in spaced)
+
+
+def _runs(column: Column) -> bool:
+    """Unlike a setting such as "Dead time"."""
+    return len(set(column.sample)) > 1
+
+
+def _is_epoch(column: Column) -> bool:
+    return all(re.fullmatch(r"1\d{9}(\d{3}|\.\d*)?", cell) for cell in column.sample)
+
+
+def _is_paired(clocks: list[tuple[Column, ...]], others: list[Column]) -> bool:
+    """Unlike local time beside UTC, with nothing between them."""
+    return any(clocks[0][0].index < column.index < clocks[1][0].index for column in others)
+
+
+def _is_quality(column: Column) -> bool:
+    words = [folded(cell) for cell in column.sample if cell]
+    if column.kind is Kind.TEXT and all(GOOD_WORD.match(w) or BAD_WORD.match(w) for w in words):
+        return bool(_quality_stem(column) is not None or any(w.startswith("g") for w in words))
+    codes = len(set(words)) <= 12 and not any(
+        re.search(r"\d[.,]\d*[1-9].*(?<!e\+02)$", w) for w in words
+    )
+    return _quality_stem(column) is not None and codes
+
+
+def _quality_stem(column: Column) -> str | None:
+    """The tag that a quality column names, which may be none; None for any other column."""
+    for label in map(folded, column.labels):
+        if (match := _QUALITY_NAME.search(label)) and (label != "q" or column.kind is Kind.TEXT):
+            return label[: match.start()]
+    return None
+
+
+def _quality_of(value: Column, spare: list[Column], others: list[Column]) -> Column | None:
+    qualities = [column for column in spare if _is_quality(column)]
+    for column in qualities:
+        if _quality_stem(column) == folded(value.stem) != "":
+            return column
+    unnamed = [column for column in qualities if not _quality_stem(column)]
+    values = [column for column in others if column.kind is Kind.NUMBER and column not in qualities]
+    if len(unnamed) == 1 and not (values and values[0].index < unnamed[0].index < values[-1].index):
+        return unnamed[0]  # one for the whole row
+    return next((column for column in unnamed if column.index == value.index + 1), None)
+
+
+def _long_source(
+    others: list[Column], clock: tuple[Column, ...], names: list[str]
+) -> Source | None:
+    quality = next(filter(_is_quality, others), None)
+    rest = [column for column in others if column is not quality]
+    sought = [folded(name) for name in names]
+
+    def as_tag(column: Column) -> tuple[bool, bool]:
+        cells = set(map(folded, column.sample)) if column.kind is Kind.TEXT else set()
+        holds_name = any(name in cell for name in sought for cell in cells)
+        return holds_name, bool(_TAG_NAME.fullmatch(folded(column.name)))
+
+    tag = max((c for c in rest if c.kind is Kind.TEXT or any(as_tag(c))), key=as_tag, default=None)
+    numeric = [column for column in rest if column.kind is Kind.NUMBER and column is not tag]
+    named = [column for column in numeric if _VALUE_NAME.search(folded(column.name))]
+    if not tag or not numeric or not (any(as_tag(tag)) or len(named or numeric) == 1):
+        return None
+    if len(named or numeric) > 1 and tag.labels:
+        listed = ", ".join(repr(column.name) for column in named or numeric)
+        raise InputError(f"any of {listed} could hold the values; name only one of them 'Value'")
+    if not tag.labels and not quality and len(numeric) > 1 and "192" in numeric[1].sample:
+        quality = numeric[1]
+    return Source(clock, (named or numeric)[0], quality, tag)

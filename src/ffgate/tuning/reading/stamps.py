@@ -1,0 +1,190 @@
+"""Time columns to seconds."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.common.errors import InputError
+from ffgate.common.units import SECONDS_IN
+from ffgate.tuning.reading.cells import MONTHS, is_date, plain, split_stamp
+from ffgate.tuning.reading.options import ReadOptions
+from ffgate.tuning.reading.table import Column, folded
+
+DAY = 86400.0
+EPOCH = datetime.datetime(1970, 1, 1)
+_SPREADSHEET_EPOCH = 25569  # 1970 as a spreadsheet's day number
+_ZONES = {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "BST": 1, "EST": -5, "EDT": -4, "CST": -6}
+_ZONES |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_UNITS = {
+    r"[uµμ]s|microseconds?": 1e-6,
+    r"ms|msecs?|millis|milliseconds?": 1e-3,
+    r"s|secs?|seconds?|sek|sekunden": 1.0,
+    r"mins?|minutes?|minuten": 60.0,
+    r"h|hrs?|hours?|std|stunden": 3600.0,
+    r"d|days?": DAY,
+}
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: Floats  # NaN where unreadable
+    description: str
+    dated: bool = False  # seconds since 1970, on the file's own clock
+    of_day: bool = False  # seconds since the first midnight
+    offset: float | None = None  # of that clock from UTC, where the file states it
+    date_order: str | None = None  # None where the dates do not show it
+    unit: float = 1.0  # of a column of plain numbers
+    example: str = ""  # one of the dates, as written
+
+
+def parse_stamps(texts: Iterable[str], count: int, order: str | None) -> Times:
+    date_numbers: dict[str, int] = {}
+    which, clocks, offsets = np.zeros(count, np.intp), np.zeros(count), np.full(count, np.nan)
+    for row, text in enumerate(texts):
+        date, clock = split_stamp(plain(text))
+        which[row] = date_numbers.setdefault(date, len(date_numbers))
+        if clock:
+            clocks[row] = seconds_of_day(clock)
+            if clock["offset"] or clock[0].endswith(("Z", "UTC", "GMT")):
+                offsets[row] = _offset(clock["offset"] or "+00")
+        elif not date:
+            clocks[row] = np.nan
+
+    dates = list(date_numbers)
+    if not any(map(is_date, dates)):
+        clocks[which != date_numbers.get("", -1)] = np.nan
+        return Times(_unwrapped(clocks), "times of day", of_day=True)
+    zones = [3600.0 * _ZONES.get(date.rpartition(" ")[2], np.nan) for date in dates]
+    offsets = np.where(np.isnan(offsets), np.array(zones)[which], offsets)
+    known = offsets[~np.isnan(offsets)]
+    offset = float(known[0]) if len(known) else None
+    clocks -= np.nan_to_num(offsets - (offset or 0))
+
+    readings = {
+        each: DAY * np.array([day_number(date, each) for date in dates])[which] + clocks
+        for each in ([order] if order else ["dmy", "mdy", "ymd"])
+    }
+    example = next(date for date in dates if is_date(date))
+    seconds, order = _one_reading(readings, example)
+    spelled = {"dmy": " (day first)", "mdy": " (month first)"}.get(order or "", "")
+    if len({day_number(example, each) for each in ("dmy", "mdy")}) == 1 and order:
+        spelled = ""
+    return Times(
+        seconds, f"dates{spelled}", dated=True, offset=offset, date_order=order, example=example
+    )
+
+
+def seconds_of_day(clock: re.Match[str]) -> float:
+    hour, minute, second, fraction, half = clock.groups()[:5]
+    part = float(f".{fraction}") if fraction else 0.0
+    if fraction and not second:  # a spreadsheet's 48:02.5 is minutes and seconds
+        return 60 * int(hour) + int(minute) + part
+    hours = int(hour) % 12 + (12 if half in "Pp" else 0) if half else int(hour)
+    if int(minute) > 59 or int(second or 0) > 60:
+        return np.nan
+    return 3600 * hours + 60 * int(minute) + int(second or 0) + part
+
+
+def _offset(text: str) -> float:
+    digits = text[1:].replace(":", "")
+    return (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0)) * (-1 if text[0] == "-" else 1)
+
+
+def day_number(date: str, order: str) -> float:
+    """Days since 1970, or NaN. `order` settles only what the spelling leaves open."""
+    if not is_date(date):
+        return np.nan
+    numbers = re.findall(r"\d+", date)
+    named = [MONTHS[word] for word in re.findall(r"[^\W\d]+", date.casefold()) if word in MONTHS]
+    if len(numbers) == 1:
+        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if len(numbers) == 2:
+        numbers.insert(1, str(named[-1]))
+        order = "ymd" if order == "ymd" else "dmy"
+    if len(numbers[0]) == 4:
+        order = "ymd"
+    elif len(numbers[2]) == 4 and order == "ymd":
+        return np.nan
+    try:
+        year, month, day = (int(numbers[order.index(part)]) for part in "ymd")
+        year += 0 if year >= 100 else 2000 if year < 70 else 1900
+        return (datetime.datetime(year, month, day) - EPOCH).days
+    except ValueError:
+        return np.nan
+
+
+def _one_reading(readings: dict[str, Floats], example: str) -> tuple[Floats, str | None]:
+    """Of the orders that read the most rows, the one in which time runs on through midnight."""
+    counts = {order: int(np.isfinite(seconds).sum()) for order, seconds in readings.items()}
+    possible: list[str] = []
+    for order, seconds in readings.items():
+        known = any(np.array_equal(seconds, readings[other], equal_nan=True) for other in possible)
+        if counts[order] == max(counts.values()) and not known:
+            possible.append(order)
+    first = readings[possible[0]]
+    if not counts[possible[0]]:
+        raise InputError(f"{example!r} is not a date in the order {' or '.join(readings)}")
+    if len(possible) == 1:
+        return first, possible[0]
+    if all(np.nanstd(first - readings[order]) < 1 for order in possible):
+        return first, None  # all on one day, so the order changes no interval
+
+    def long_jumps(order: str) -> int:
+        return int((np.diff(np.unique(readings[order])) > DAY / 4).sum())
+
+    fewest = min(map(long_jumps, possible))
+    continuous = [order for order in possible if long_jumps(order) == fewest]
+    if len(continuous) > 1:
+        raise ambiguous_date(example)
+    return readings[continuous[0]], continuous[0]
+
+
+def ambiguous_date(example: str) -> InputError:
+    return InputError(
+        f"day and month are ambiguous in {example!r}; give --date-order dmy or --date-order mdy"
+    )
+
+
+def _unwrapped(clocks: Floats) -> Floats:
+    """A clock without dates starts again at midnight; one without hours, every hour."""
+    read = np.isfinite(clocks)
+    if read.any() and (latest := clocks[read].max()) <= DAY:
+        clocks[read] = np.unwrap(clocks[read], period=3600 if 3500 < latest < 3600 else DAY)
+        clocks -= DAY * min(0, np.nanmin(clocks) // DAY)
+    return clocks
+
+
+def count_times(numbers: Floats, column: Column, options: ReadOptions) -> Times:
+    """A column of plain numbers: elapsed time, Unix time, or a spreadsheet's days."""
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    if len(distinct) < 2:
+        raise InputError(f"{column.title} holds no running time; give --time or --dt")
+    middle, step = float(np.median(distinct)), float(np.median(np.diff(distinct)))
+    if options.dt:
+        return Times(numbers * options.dt / step, "steps of --dt", unit=options.dt / step)
+    unit = SECONDS_IN[options.time_unit] if options.time_unit else _stated_unit(column)
+    for scale in (1, 1e3, 1e6, 1e9):
+        if 6e8 < middle / scale < 4.2e9 and unit in (None, 1 / scale):
+            return Times(numbers / scale, "Unix time", dated=True, offset=0, date_order="ymd")
+    if 30_000 < distinct[0] < distinct[-1] < 70_000 and unit in (None, DAY) and step < 0.009:
+        seconds = np.round((numbers - _SPREADSHEET_EPOCH) * DAY, 3)
+        return Times(seconds, "spreadsheet dates", dated=True, date_order="ymd")
+    if unit is None and (middle > 1e12 or (30_000 < distinct[0] < 70_000 and step < 0.05)):
+        raise InputError(f"the unit of {column.title} is not clear; give --time-unit or --dt")
+    if unit is None:
+        return Times(numbers, "taken as seconds (else give --time-unit)")
+    return Times(numbers * unit, f"in units of {unit:g} s", unit=unit)
+
+
+def _stated_unit(column: Column) -> float | None:
+    """From the column's labels, or from its cells, as in "12.5 min"."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", " ".join((*column.labels, *column.sample[:1])))
+    for word in re.findall(r"[^\W\d_]+", folded(text)):
+        for pattern, seconds in _UNITS.items():
+            if re.fullmatch(pattern, word):
+                return seconds
+    return None

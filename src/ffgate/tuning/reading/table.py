@@ -1,0 +1,171 @@
+"""Finds the table in a sheet: where its rows start, and what its columns are called."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ffgate.common.errors import InputError
+from ffgate.tuning.reading.cells import TIME_KINDS, Kind, kind_of, plain
+from ffgate.tuning.reading.sheet import Row, Sheet
+
+Texts = NDArray[np.str_]
+
+_HEAD = 600  # rows looked at
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|average|avg|mean|min|max|count):?", re.I)
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_VALUE_SUFFIX = re.compile(r"[\s._/:-]+(value ?y?|val|wert)$", re.I)
+
+
+def folded(text: str) -> str:
+    return " ".join(plain(text).casefold().split())
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    labels: tuple[str, ...]  # its name first, then what other header rows say: units, descriptions
+    kind: Kind
+    sample: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.labels[0] if self.labels else ""
+
+    @property
+    def stem(self) -> str:
+        """The name without a unit in brackets, or the word "value", behind it."""
+        return _VALUE_SUFFIX.sub("", _BRACKETS.sub("", self.name))
+
+    @property
+    def title(self) -> str:
+        return f"column {self.name!r}" if self.name else f"column {self.index + 1}"
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    columns: list[Column]
+    first_line: int
+
+    def read(self, chosen: list[Column]) -> tuple[NDArray[np.int64], dict[int, Texts], list[int]]:
+        """Line numbers, the chosen columns' cells by index, and the lines that were too wide."""
+        indices = sorted({column.index for column in chosen})
+        width, too_wide = len(self.columns), []
+        lines: list[NDArray[np.int64]] = []
+        parts: dict[int, list[Texts]] = {index: [] for index in indices}
+        source = self.sheet.rows()
+        while batch := list(islice(source, 20_000)):
+            kept = []
+            for line, cells in batch:
+                if line < self.first_line or not "".join(cells).strip():
+                    continue
+                if len(cells) > width and "".join(cells[width:]).strip():
+                    too_wide.append(line)
+                elif not (cells[0][:1].isalpha() and _SUMMARY.fullmatch(cells[0].strip())):
+                    kept.append((line, cells + [""] * (width - len(cells))))
+            lines.append(np.array([line for line, _ in kept], dtype=np.int64))
+            for index in indices:
+                texts = [cells[index].strip() for _, cells in kept]
+                parts[index].append(np.array(texts, dtype=np.dtypes.StringDType()))
+        cells_by_index = {index: np.concatenate(parts.pop(index)) for index in indices}
+        return np.concatenate(lines), cells_by_index, too_wide
+
+
+def find_table(sheet: Sheet, names: list[str]) -> Table:
+    head = list(islice((row for row in sheet.rows() if "".join(row[1]).strip()), _HEAD))
+    width = max((len(cells) for _, cells in head), default=0)
+    # A wide sheet is judged by fewer rows.
+    head = head[: max(80, 20_000 // max(width, 1))]
+    kinds = [[kind_of(cell) for cell in cells] for _, cells in head]
+    usual = [_usual_kind([row[at] for row in kinds if at < len(row)]) for at in range(width)]
+    is_data = [_is_data(row, usual) for row in kinds]
+    start = next((at for at in range(len(head)) if all(is_data[at : at + 4])), None)
+    if start is None and any(is_data):
+        start = is_data.index(True)
+    if start is None or Kind.NUMBER not in usual:
+        raise InputError("it has no rows of numbers; check the export's time range and tags")
+
+    data = [cells for (_, cells), ok in zip(head[start:], is_data[start:], strict=True) if ok]
+    data_width = Counter(map(_filled_width, data)).most_common(1)[0][0]
+    above = [row for row, ok in zip(head[:start], is_data, strict=False) if not ok]
+    header = _header_rows(above, data_width, names)
+    if header:
+        _mend_header(header, usual, sheet.separator, data_width)
+    width = max(len(header[0][1]), data_width) if header else max(map(len, data))
+    columns = [
+        Column(
+            at,
+            tuple(cells[at].strip() if at < len(cells) else "" for _, cells in header),
+            usual[at] if at < len(usual) else Kind.EMPTY,
+            tuple(cells[at].strip() for cells in data if at < len(cells)),
+        )
+        for at in range(width)
+    ]
+    header_line = header[0][0] if header else 0
+    rows = zip(head, is_data, strict=True)
+    return Table(sheet, columns, next(line for (line, _), ok in rows if ok and line > header_line))
+
+
+def _usual_kind(kinds: list[Kind]) -> Kind:
+    counts = Counter(kind for kind in kinds if kind is not Kind.EMPTY)
+    if counts[Kind.STAMP]:  # some exports leave out the time at midnight
+        counts[Kind.STAMP] += counts.pop(Kind.DATE, 0)
+    # Header rows and bad-value words are text in a column of something else.
+    counts[Kind.TEXT] = (counts[Kind.TEXT] - 1) // 4
+    kind, count = counts.most_common(1)[0]
+    return kind if count > 0 else Kind.EMPTY
+
+
+def _is_data(row: list[Kind], usual: list[Kind]) -> bool:
+    pairs = list(zip(row, usual, strict=False))
+    if any(kind in TIME_KINDS for kind in usual):
+        return any(kind in TIME_KINDS and expected in TIME_KINDS for kind, expected in pairs)
+    numeric = [kind for kind, expected in pairs if expected is Kind.NUMBER]
+    return numeric.count(Kind.NUMBER) > numeric.count(Kind.TEXT) or numeric[:1] == [Kind.NUMBER]
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max((at + 1 for at, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def _header_rows(above: list[Row], width: int, names: list[str]) -> list[Row]:
+    """The row of names, then the other rows that label the columns."""
+    sought = [folded(name) for name in names if not name.isdecimal()]
+
+    def promise(row: Row) -> tuple[int, int]:
+        labels = [folded(cell) for cell in row[1] if cell.strip()]
+        found = sum(any(name in label for name in sought) for label in labels)
+        return min(found, len(sought)), min(len(labels), width)
+
+    wide = [row for row in above if 2 * promise(row)[1] >= width and len(row[1]) > 1]
+    if not wide:
+        return []
+    # A preamble may list the tags too, but then it does not label every column.
+    fullest = max(promise(row)[1] for row in wide)
+    candidates = [row for row in wide if promise(row)[1] >= min(fullest, max(width - 1, 2))]
+    best = max(candidates, key=promise)
+    near = [row for row in wide if row in candidates or row[0] == best[0] - 1]
+    others = [row for row in above if row is not best and (row[0] > best[0] or row in near)]
+    return [(line, list(cells)) for line, cells in (best, *others)]
+
+
+def _mend_header(header: list[Row], usual: list[Kind], separator: str, width: int) -> None:
+    line, names = header[0]
+    if names[0].strip() in ("#", "%", "//") and separator.isspace() and len(names) > width:
+        del names[0]
+    names[0] = names[0].lstrip("#% ")
+    if len(names) == width - 1 and separator == " " and Kind.CLOCK in usual:
+        names.insert(usual.index(Kind.CLOCK), "")  # one name over a date and its time
+    if len(names) < width:
+        cause = (
+            "commas cannot be both the separator and the decimal mark; export with semicolons"
+            if separator == ","
+            else "give each column one name, and put names with spaces in quotes"
+        )
+        raise InputError(
+            f"line {line} names {len(names)} columns, but the rows have {width}: {cause}"
+        )

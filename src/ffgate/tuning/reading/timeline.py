@@ -1,0 +1,153 @@
+"""Puts a signal's samples in order: reversed files, clock changes and repeated times."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffgate.blocks.bank import Floats
+from ffgate.tuning.reading.stamps import DAY, EPOCH
+
+HOUR = 3600.0
+
+
+@dataclass
+class Signal:
+    """Samples at rising times, in seconds. A value holds until the next; NaN is a bad sample."""
+
+    times: Floats
+    values: Floats
+
+    def at(self, times: Floats) -> Floats:
+        """The value held at each time, and the first value before that."""
+        return self.values[np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)]
+
+    def good(self) -> "Signal":
+        good = ~np.isnan(self.values)
+        return Signal(self.times[good], self.values[good])
+
+
+def usual_step(times: Floats) -> float:
+    steps = np.abs(np.diff(times))
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def put_in_order(signals: list[Signal], *, local_clock: bool) -> list[str]:
+    """Mend signals that are in the file's order, in place. Returns what was done."""
+    notes = []
+    for signal in signals:
+        if np.sign(np.diff(signal.times)).sum() < 0:
+            signal.times, signal.values = signal.times[::-1], signal.values[::-1]
+            notes.append("the newest row came first")
+    if local_clock:
+        notes += _undo_clock_back(signals) + _undo_clock_forward(signals)
+    alike: dict[int, list[Signal]] = {}
+    for signal in signals:
+        alike.setdefault(hash(signal.times.tobytes()), []).append(signal)
+    for group in alike.values():
+        shuffled = bool((np.diff(group[0].times) < 0).any())
+        if shuffled:
+            order = np.argsort(group[0].times, kind="stable")
+            for signal in group:
+                signal.times, signal.values = signal.times[order], signal.values[order]
+            notes.append("rows were out of order, and were sorted by time")
+        notes += _settle_repeats(group, shuffled=shuffled)
+    return list(dict.fromkeys(notes))
+
+
+def _undo_clock_back(signals: list[Signal]) -> list[str]:
+    """Where an hour comes twice with other values, move all that follows an hour on."""
+    densest = max(signals, key=lambda signal: len(signal.times))
+    steps, usual = np.diff(densest.times), usual_step(densest.times)
+    back = np.flatnonzero(steps < 0)
+    notes = []
+    for jump in back[::-1] if len(back) < 5 else []:
+        lands = densest.times[jump + 1]
+        hour = lands // HOUR * HOUR
+        at_night = _is_change_night(hour) and densest.times[jump] < hour + HOUR
+        if not (at_night or 0 < steps[jump] + HOUR <= 3 * usual) or _is_overlap(densest, jump):
+            continue
+        start = hour if at_night else lands
+        for signal in signals:
+            within = (signal.times >= start) & (signal.times < start + HOUR)
+            turns = np.flatnonzero((np.diff(signal.times) < 0) & within[1:])
+            later = signal.times >= start + HOUR
+            if len(turns):
+                later[turns[0] + 1 :] = True
+            elif within.any() and signal.times[0] < start:
+                # Logged on change, in either of the two hours: unknown until both are over.
+                last = np.flatnonzero(within)[-1]
+                signal.times = np.insert(signal.times, last + 1, start + HOUR)
+                held = signal.values[last]
+                signal.values = np.insert(np.where(within, np.nan, signal.values), last + 1, held)
+                later = signal.times >= start + HOUR
+            signal.times = signal.times + HOUR * later
+        notes.append(f"the clock went back an hour to {format_stamp(lands)}; that was undone")
+    return notes
+
+
+def _is_overlap(signal: Signal, jump: int) -> bool:
+    """Two exports, joined, that share some rows."""
+    again = np.flatnonzero(signal.times[:jump] == signal.times[jump + 1])
+    if not len(again):
+        return False
+    count = min(jump + 1 - again[0], len(signal.times) - jump - 1)
+    first, second = signal.values[again[0] :][:count], signal.values[jump + 1 :][:count]
+    return np.array_equal(first, second, equal_nan=True)
+
+
+def _undo_clock_forward(signals: list[Signal]) -> list[str]:
+    times = np.unique(np.concatenate([signal.times for signal in signals]))
+    usual = max(usual_step(max((signal.times for signal in signals), key=len)), 1.0)
+    steps = np.diff(times)
+    notes = []
+    for jump in np.flatnonzero((steps > HOUR) & (steps <= HOUR + 3 * usual))[::-1]:
+        skipped = (times[jump] // HOUR + 1) * HOUR
+        if usual < HOUR / 3 and times[jump + 1] >= skipped + HOUR and _is_change_night(skipped):
+            for signal in signals:
+                signal.times = signal.times - HOUR * (signal.times > skipped)
+            notes.append(
+                f"the clock went forward an hour at {format_stamp(skipped)}; that was undone"
+            )
+    return notes
+
+
+def _is_change_night(seconds: float) -> bool:
+    moment = EPOCH + datetime.timedelta(seconds=seconds)
+    return moment.month in (3, 4, 9, 10, 11) and moment.weekday() == 6 and seconds % DAY < 4 * HOUR
+
+
+def _settle_repeats(signals: list[Signal], *, shuffled: bool) -> list[str]:
+    """For signals that share their times, and so must be treated alike."""
+    times, first, counts = np.unique(signals[0].times, return_index=True, return_counts=True)
+    repeats = int(counts.sum()) - len(times)
+    if not repeats:
+        return []
+    last = first + counts - 1
+    clash = np.zeros(len(times), dtype=bool)
+    for signal in signals:
+        clash |= np.abs(signal.values[first] - signal.values[last]) > 0
+    step = usual_step(times)
+    if clash.mean() > 0.3 and (counts > 1).mean() > 0.4 and step in (1, 60) and not shuffled:
+        # The stamps are coarser than the sampling. The first and last may be part-filled.
+        slots = counts.astype(float)
+        slots[[0, -1]] = np.maximum(
+            slots[[0, -1]], np.median(counts[1:-1] if len(counts) > 2 else counts)
+        )
+        place = np.arange(counts.sum()) - np.repeat(first, counts).astype(float)
+        place[: counts[0]] += slots[0] - counts[0]
+        for signal in signals:
+            signal.times = signal.times + step * place / np.repeat(slots, counts)
+        return [f"rows that share a stamp were spread evenly over its {step:g} s"]
+
+    # A long run of clashes is two stretches of time under the same stamps.
+    mixed = (np.convolve(clash, np.ones(21))[10:-10] > 10) & (counts > 1)
+    for signal in signals:
+        signal.times, signal.values = times, np.where(mixed, np.nan, signal.values[last])
+    if mixed.any():
+        return [f"dropped {mixed.sum():,} times that come twice with different values"]
+    return [f"dropped {repeats:,} rows that repeat a time; the last of each counts"]
+
+
+def format_stamp(seconds: float) -> str:
+    return f"{EPOCH + datetime.timedelta(seconds=round(seconds)):%Y-%m-%d %H:%M:%S}"

@@ -1,0 +1,51 @@
+"""--from and --to."""
+
+import math
+import re
+
+import numpy as np
+
+from ffgate.common.errors import InputError
+from ffgate.common.units import NUMBER, parse_duration
+from ffgate.tuning.reading.cells import Kind, kind_of
+from ffgate.tuning.reading.stamps import DAY, Times, ambiguous_date, parse_stamps
+from ffgate.tuning.reading.timeline import Signal
+
+
+def moment(text: str, option: str, axis: Times, first: float, last: float) -> float:
+    """A date and time, a time of day, or a time into the file, on the file's own axis."""
+    kind = kind_of(text)
+    counted = not (axis.dated or axis.of_day)
+    if kind in (Kind.STAMP, Kind.DATE):
+        if not axis.dated:
+            raise InputError(f"it has no dates, so {option} must be a time into it, such as 10min")
+        if not axis.date_order:
+            raise ambiguous_date(axis.example)
+        given = parse_stamps([text], 1, axis.date_order)
+        shift = 0 if given.offset is None or axis.offset is None else axis.offset - given.offset
+        return float(given.seconds[0]) + shift
+    if kind is Kind.CLOCK and math.isfinite(clock := parse_stamps([text], 1, None).seconds[0]):
+        if counted:
+            return float(clock)
+        days = np.arange(first // DAY, last // DAY + 1) * DAY + clock
+        outside = np.maximum(np.maximum(first - days, days - last), 0)
+        if (outside == 0).sum() > 1:
+            raise InputError(f"{text} comes on more than one of its days; give {option} a date")
+        return float(days[outside.argmin()])
+    if counted and re.fullmatch(NUMBER, text):
+        return float(text) * axis.unit
+    try:
+        return parse_duration(text) + (0 if counted else first)
+    except InputError as error:
+        raise InputError(
+            f"{option} {text!r} is not a time; write it like '2026-03-04 23:50', 23:50 or 10min"
+        ) from error
+
+
+def cut(signal: Signal, start: float, end: float) -> Signal:
+    """A signal that is logged on change keeps the value that it held at `start`."""
+    inside = (signal.times >= start) & (signal.times <= end)
+    times, values = signal.times[inside], signal.values[inside]
+    if signal.times[0] < start and not (len(times) and times[0] == start):
+        times, values = np.r_[start, times], np.r_[signal.at(np.array([start])), values]
+    return Signal(times, values)
