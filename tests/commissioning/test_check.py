@@ -92,7 +92,7 @@ def test_offline_needs_no_server_and_a_bad_config_is_bad_input(closed_url, tmp_p
         ({"input": "ns=1;s=TT100.PV"}, "error", f"did you mean {node('TT100.PV')}?"),
         ({"readback": "nsu=urn:plan;s=TV101.OUT"}, "error", "did you mean 'urn:plant'?"),
         ({"readback": node("unit")}, "error", "is a folder"),
-        ({"readback": node("bad")}, "error", "BadSensorFailure; its loop waits"),
+        ({"readback": node("bad")}, "error", "BadSensorFailure; control waits"),
         ({"readback": node("uncertain")}, "error", "UncertainSubNormal"),
         ({"readback": node("array")}, "error", "is an array"),
         ({"output": node("array")}, "error", "is an array"),

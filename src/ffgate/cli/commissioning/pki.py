@@ -38,7 +38,9 @@ def make_own(
     if own is None or renew:
         identity = certificates.make_identity(
             "ffgate",
-            uri or (old and certificates.application_uri(old)) or _new_uri(),
+            uri
+            or (old and certificates.application_uri(old))
+            or f"urn:ffgate:{secrets.token_hex(6)}",
             days=days,
             hosts=_hosts(hosts, old),
             key=certificates.read_key(key) if key.exists() else None,
@@ -46,9 +48,7 @@ def make_own(
         certificates.write_identity(identity, file, key)
         own = identity.certificate
         note(f"made {file}; trust it on the server, and keep {folder} when this host is replaced")
-    elif uri not in (None, certificates.application_uri(own)) or not {*_hosts(hosts, own)} <= {
-        *_hosts([], own)
-    }:
+    elif not _covers(own, uri, hosts):
         raise InputError(f"{file} exists with another URI or host; add --renew to replace it")
     else:
         note(f"kept {file} as it is; --renew makes a new one for the same key")
@@ -83,8 +83,9 @@ def trust(source: str, fingerprint: str | None, folder: Path) -> None:
     note(f"trusted, as {file}; a running gateway needs no restart")
 
 
-def _new_uri() -> str:
-    return f"urn:ffgate:{secrets.token_hex(6)}"
+def _covers(own: x509.Certificate, uri: str | None, hosts: Sequence[str]) -> bool:
+    same_uri = uri in (None, certificates.application_uri(own))
+    return same_uri and set(_hosts(hosts, own)) <= set(_hosts([], own))
 
 
 def _hosts(given: Sequence[str], old: x509.Certificate | None) -> list[x509.GeneralName]:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ffgate.gateway.check.report import Finding, Severity
+from ffgate.common.schema import Range
+from ffgate.gateway.check.report import Finding
 from ffgate.gateway.config import Config
-from ffgate.gateway.config.loop import Loop
+from ffgate.gateway.config.loop import Limits, Loop
 from ffgate.gateway.config.signal import Signal
 from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES, NEEDED_ROLES, Condition, Tags
 from ffgate.gateway.control import Control
@@ -75,18 +76,18 @@ class TagJudge:
         facts, loop = self._facts.get(use.node), self._config.loops.get(use.loop or "")
         vital = not loop or use.role in (*NEEDED_ROLES[loop.wiring], *_WRITTEN)
         for_a_term = bool(use.signal or use.condition)
-        effect = "its loop waits" if vital else "feedforward holds" if for_a_term else ""
-        effect = "every loop waits" if not loop else effect or "the metrics go without it"
         if mistake := self._mistake(use, tag, facts):
             if not loop:
                 mistake += "; only a simulator has a clock: for a real plant, remove `clock`"
             yield Finding("error" if vital or for_a_term else "warning", mistake)
         elif facts and loop and use.role in _WRITTEN:
-            yield from _fit_for_writing(use.role, loop, facts, bool(self._image.whole[tag]))
+            yield from _fit_for_writing(use.role, loop.limits, facts, bool(self._image.whole[tag]))
             if use.role == "heartbeat" and not self._has_a_value(use, tag):
                 fault = tag_fault(self._image, tag)
                 yield Finding("warning", f"{fault}; a standby gateway must be able to read it")
         elif not self._has_a_value(use, tag):
+            effect = "feedforward holds" if for_a_term else "the metrics go without it"
+            effect = "control waits" if vital else effect
             text = f"{tag_fault(self._image, tag)}; {effect} until its source gives a good value"
             yield Finding("error" if vital else "warning", text)
         elif loop:
@@ -133,33 +134,27 @@ def _mistake_in_condition(condition: Condition, facts: Facts) -> str | None:
     return None
 
 
-def _fit_for_writing(role: str, loop: Loop, facts: Facts, whole: bool) -> Iterator[Finding]:
+def _fit_for_writing(role: str, limits: Limits, facts: Facts, whole: bool) -> Iterator[Finding]:
     if role == "heartbeat" and facts.type == "Boolean":
         text = "is a Boolean, so two gateways cannot tell their beats apart; use an integer tag"
         yield Finding("warning", text)
     if role not in _IN_OUTPUT_UNITS or facts.holds is None:
         return
-    (least, most), limits = facts.holds, loop.limits
+    least, most = facts.holds
     holds = f"has the type {facts.type}, which holds {least:g} to {most:g}"
+    trim = limits.trim or Range.model_construct(low=-limits.span, high=limits.span)
+    below = role not in ("output", "pid_high") and limits.low - trim.high < least
+    above = role not in ("output", "pid_low") and limits.high - trim.low > most
     if limits.low < least or limits.high > most:
-        mend = "narrow `limits`, or use a wider type"
-        yield Finding(
-            "error", f"{holds}, but the limits are {limits.low:g} to {limits.high:g}; {mend}"
-        )
-        return
-    if role != "output":
+        text = f"{holds}, but the limits are {limits.low:g} to {limits.high:g}"
+        yield Finding("error", f"{text}; narrow `limits`, or use a wider type")
+    elif below or above:
         # A PID's limit with no room beyond it overflows at the first trim.
-        trim_low, trim_high = (
-            (limits.trim.low, limits.trim.high) if limits.trim else (-limits.span, limits.span)
-        )
-        below = role != "pid_high" and limits.low - trim_high < least
-        above = role != "pid_low" and limits.high - trim_low > most
         no_room = {"pid_low": limits.low == least, "pid_high": limits.high == most}.get(role)
-        if below or above:
-            severity: Severity = "error" if no_room else "warning"
-            text = "and a limit less the trim may not fit, which stops the loop"
-            yield Finding(severity, f"{holds}, {text}; bound `limits.trim`, or use a wider type")
-    elif whole and limits.span < _FEWEST_STEPS:
+        text = f"{holds}, and a limit less the trim may not fit, which stops the loop"
+        mend = "bound `limits.trim`, or use a wider type"
+        yield Finding("error" if no_room else "warning", f"{text}; {mend}")
+    elif role == "output" and whole and limits.span < _FEWEST_STEPS:
         step = f"{100 / limits.span:.2g} % of its span"
         yield Finding("warning", f"is an integer, so it moves in steps of {step}; use a Float tag")
 

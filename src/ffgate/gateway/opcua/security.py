@@ -151,7 +151,7 @@ class Credentials:
         if self._user:
             return LoginRefused(
                 f"the server refused the login of {self._user!r} ({status}); "
-                "check the user name, the password and the account"
+                "check the user name, the account and the password, in which every space counts"
             )
         if self._user_identity:
             described = certificates.describe(self._user_identity.certificate)
