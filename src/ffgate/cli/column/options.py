@@ -1,22 +1,14 @@
 """What the column commands share."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from ffgate.common.errors import InputError
 
-if TYPE_CHECKING:
-    from ffgate.blocks.column import Method
-
-MethodOption = Annotated[str, typer.Option(metavar="fug|djm", help="The shortcut model.")]
-
-
-def method_named(text: str) -> "Method":
-    methods: dict[str, Method] = {"fug": "fug", "djm": "djm"}
-    if text.lower() not in methods:
-        raise InputError(f"--method must be fug or djm, not {text!r}")
-    return methods[text.lower()]
+MethodOption = Annotated[
+    Literal["fug", "djm"], typer.Option(case_sensitive=False, help="The shortcut model.")
+]
 
 
 def number(option: str, text: str) -> float:

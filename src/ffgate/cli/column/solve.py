@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ffgate.cli.column.options import MethodOption, method_named, number
-from ffgate.cli.output import JsonOption, note, print_json, print_table
+from ffgate.cli.column.options import MethodOption, number
+from ffgate.cli.output import JsonOption, print_json, print_table
+from ffgate.cli.tuning.options import warn
 from ffgate.common.errors import InputError
 
 
@@ -31,7 +32,7 @@ def solve(
     duty = Duty(*map(number, Duty._fields, given))
     if fault := duty.why_impossible():
         raise InputError(fault)
-    column = Column(duty.stages, duty.alpha, method := method_named(method))
+    column = Column(duty.stages, duty.alpha, method)
     flows = column.flows(duty.feed, duty.composition, duty.top, duty.bottom)
     result = {name: float(flow[0]) for name, flow in flows._asdict().items()}
     result |= {
@@ -44,10 +45,9 @@ def solve(
     warnings = [caution] if method == "fug" and (caution := duty.caution()) else []
     if result["reflux_ratio"] < result["minimum_reflux_ratio"]:
         warnings.append("djm gives less than the minimum reflux, so it does not hold here; use fug")
-    for warning in warnings:
-        note(f"warning: {warning}")
     if json:
         print_json(result | {"warnings": warnings})
     else:
         rows = ([name.replace("_", " "), f"{value:.6g}"] for name, value in result.items())
         print_table(["method", method], rows)
+    warn((), warnings)

@@ -19,8 +19,6 @@ from ffgate.plantsim.models.column.balances import Balances
 from ffgate.plantsim.models.column.file import ColumnFile
 from ffgate.plantsim.models.column.integrator import jacobian
 
-_NUDGE = 1e-6
-
 
 @lru_cache(maxsize=8)
 def simc_pis(file: ColumnFile) -> list[PidTuning]:
@@ -28,20 +26,15 @@ def simc_pis(file: ColumnFile) -> list[PidTuning]:
     balances = Balances(file)
     start, inputs = balances.start, balances.inputs
     dynamics = jacobian(balances, start, inputs)
-    nudged = (
-        inputs._replace(top_flow=inputs.top_flow * (1 + _NUDGE)),
-        inputs._replace(bottom_flow=inputs.bottom_flow * (1 + _NUDGE)),
-    )
-    pushes = np.array([balances.rates(start, each) for each in nudged]).T / inputs[:2] / _NUDGE
+    # The two flows come first in `Inputs`, and the rates are linear in them and zero at the start.
+    doubled = (inputs._replace(**{name: 2 * getattr(inputs, name)}) for name in inputs._fields[:2])
+    pushes = np.array([balances.rates(start, each) for each in doubled]).T / inputs[:2]
 
     late = file.analysers.delay + (file.analysers.cycle + file.scan) / 2
     frequencies = np.append(0, np.geomspace(1e-4 * min(1 / late, 0.1), 4 / late, 60))
-    responses = np.array(
-        [
-            balances.products(np.linalg.solve(1j * w * np.eye(len(start)) - dynamics, pushes))
-            for w in frequencies
-        ]
-    )
+    identity = np.eye(len(start))
+    states = (np.linalg.solve(1j * each * identity - dynamics, pushes) for each in frequencies)
+    responses = np.array([balances.products(state) for state in states], dtype=np.complex128)
     return [_simc(frequencies, responses[:, end, end], late) for end in (0, 1)]
 
 
