@@ -87,7 +87,7 @@ class Linker:
         model = PathModel(
             float(fit.gains[0]),
             (float(fit.lags[0]),),
-            float(fit.delays[0]),
+            max(float(fit.delays[0]) - self._log.grid.step / 2, 0.0),
             fit.structure.integrating,
         )
         return Link(model, shape, effect, leftover, abs(model.gain) / (error or 1e-300), error)
@@ -104,11 +104,12 @@ class Linker:
             - 2 * noise_level(each) ** 2
             for each in (forwards.residual, forwards.experiment.pv)
         )  # fmt: skip
-        if missed > 0.2 * moved:
+        if moved <= 0 or missed > 0.1 * moved:
             return False
         backwards = self._plain_fit(name, leader)
         at_once = (backwards.lags + backwards.delays).max() < 1.5 * self._log.grid.step
-        return at_once or backwards.unexplained() > max(5 * forwards.unexplained(), 0.01)
+        a_copy = at_once and missed < 0.01 * moved
+        return bool(a_copy or backwards.unexplained() > max(5 * forwards.unexplained(), 0.01))
 
     def _plain_fit(self, cause: str, effect: str) -> Fit:
         experiment = self._log.experiment(cause, self._log.signals[effect]).thinned(4000)

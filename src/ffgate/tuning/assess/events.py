@@ -92,7 +92,9 @@ def feedforward_index(
         recent = slice(max(row - max(count // 4, 1), 0), row)
         quiet = np.ptp(values[recent]) <= 6 * noise_level(values[max(row - 500, 0) : row + 500])
         move = values[row : row + count] - (values[recent].mean() if quiet else values[row - 1])
-        fitted = link.shape.response(Moves(np.r_[-1, grid.times], np.r_[0, move]), grid.times)
+        fitted = link.shape.response(
+            Moves(np.r_[-step, grid.times - step / 2], np.r_[0, move]), grid.times
+        )
         surprise = link.leftover[row : row + count] - link.leftover[recent].mean()
         # Held samples make a lag's answer half a sample late; a jump is left as it is.
         before = grid.response(through * grid.delay(step / 2), move)

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ffgate.blocks.bank import Flags, Floats
 from ffgate.common.errors import InputError
 from ffgate.common.units import format_duration
 from ffgate.tuning.identify.experiment import Experiment, Moves, Stretch, build_experiment
 from ffgate.tuning.linear import Samples
-from ffgate.tuning.models import PathModel
+from ffgate.tuning.models import PathModel, Pid
 from ffgate.tuning.reading import Recording, Signal
 
 _FINEST = 150  # samples in a residence time; finer data is averaged
@@ -31,7 +32,8 @@ class Log:
         return valid
 
     def moves(self, name: str) -> Moves:
-        return Moves.of(Signal(self.grid.times, self.signals[name]))
+        """Dated half a sample early, so that a load which answers at once can be fitted."""
+        return Moves.of(Signal(self.grid.times - self.grid.step / 2, self.signals[name]))
 
     def experiment(self, name: str, target: Floats) -> Experiment:
         """To fit `target` from the signal `name`."""
@@ -46,7 +48,7 @@ class Log:
 
 
 def build_log(
-    recording: Recording, pv: str, op: str, process: PathModel, window: float
+    recording: Recording, pv: str, op: str, process: PathModel, pid: Pid, window: float
 ) -> tuple[Log, list[str]]:
     """`window` is the time that the index is taken over. Also returns what was left out."""
     # A candidate's own outages are bridged, so that one poor signal costs the others nothing.
@@ -87,5 +89,16 @@ def build_log(
     grid = Samples(step, count)
     # The output is held between samples, which delays it by half of one.
     held = grid.path(replace(process, delay=process.delay + experiment.step / 2))
-    load = signals[pv] - grid.response(held, signals[op] - signals[op][0])
+    output = _with_true_kicks(grid, signals[op], signals[pv], pid, process)
+    load = signals[pv] - grid.response(held, output - output[0])
     return Log(grid, np.concatenate(clock), signals, load, stretches), notes
+
+
+def _with_true_kicks(grid: Samples, op: Floats, pv: Floats, pid: Pid, process: PathModel) -> Floats:
+    """Samples catch a brief derivative kick at a random height. The PID's law gives its area."""
+    if not pid.derivative or pid.filter > 10 * grid.step:
+        return op
+    kicks = grid.response(grid.controller(replace(pid, reset=np.inf), process), pv[0] - pv)
+    width = 5 + 2 * int(4 * pid.filter / grid.step)
+    mended: Floats = kicks + median_filter(op - kicks, width, mode="nearest")
+    return mended

@@ -93,7 +93,7 @@ def assess(
     window = process.residence + (1 / abs(pid.gain * process.gain) if process.integrating else 0)
     if not window:
         raise InputError("--process has neither lag nor delay; give the times that it has")
-    log, notes = build_log(recording, question.pv, question.op, process, window)
+    log, notes = build_log(recording, question.pv, question.op, process, pid, window)
     linker = Linker(log, window, process.integrating)
     links = linker.link_all(question.candidates, lambda done: progress("fitting candidates", done))
     progress("predicting", 0.8)

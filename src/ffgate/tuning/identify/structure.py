@@ -83,7 +83,7 @@ def with_start(fits: list[Fit], longest: Limits) -> list[Fit]:
             refine(experiment, single, start.lags, start.delays, longest=longest, steps=12)
             for start in freest
         ]
-        if not all(_overwhelming(freest[0], fit) for fit in tried):
+        if not _freer_wins(freest[0], min(tried, key=lambda fit: fit.cost)):
             return search(experiment, single, longest)
     return freest
 
@@ -104,8 +104,16 @@ def _called_for(free: Fit, rested: Fit) -> bool:
         quiet = np.ptp(experiment.times[before]) if before.stop > before.start else 0
         short_baseline |= quiet < (rested.lags + rested.delays).max()
     if short_baseline:
-        return _overwhelming(free, rested)
+        return _freer_wins(free, rested)
     return clearly_better(free, rested, 2 * len(free.structure.unsettled))
+
+
+def _freer_wins(free: Fit, plainer: Fit) -> bool:
+    """It takes less evidence to correct the gains a little than to overturn them."""
+    modest = np.allclose(free.gains, plainer.gains, rtol=0.15, atol=0)
+    if modest and (plainer.structure.unsettled or plainer.lively().any()):
+        return clearly_better(free, plainer, 4)
+    return _overwhelming(free, plainer)
 
 
 def _overwhelming(richer: Fit, plainer: Fit) -> bool:

@@ -14,6 +14,7 @@ from ffgate.tuning.identify.shape import UNIT_STEP, Shape
 
 GAIN_TOLERANCE = 0.3  # a gain this wrong still leaves feedforward most of its worth
 TIME_TOLERANCE = 0.5
+RISE_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,11 @@ def _too_short(case: Case, path: int) -> Iterator[Doubt]:
 
 def _too_coarse(case: Case, path: int) -> Iterator[Doubt]:
     step = case.fit.experiment.step
-    if not case.fit.structure.integrating and _residence(case.fit, path) < 1.2 * step:
+    # Beside a slow valve, it is enough to know that a disturbance acts at once.
+    slowest = max(
+        _residence(case.fit, path), 0 if case.mv is None else _residence(case.fit, case.mv) / 8
+    )
+    if not case.fit.structure.integrating and slowest < 1.2 * step:
         yield Doubt(
             f"the PV answers within about one sample ({format_duration(step)}), which hides the "
             "lag and the delay",
@@ -160,7 +165,7 @@ def _imprecise(case: Case, path: int) -> Iterator[Doubt]:
     scale = max(residence, fit.experiment.span / 50 * fit.structure.integrating)
     test = step_test(name, 4 * scale)
     # Where the MV's first rise is well known, what is wrong comes slowly, and feedback mends it.
-    leeway = 2 if path == case.mv and _rise_spread(case, path) < GAIN_TOLERANCE / 2 else 1
+    leeway = 2 if path == case.mv and _rise_spread(case, path) < RISE_TOLERANCE else 1
     if spread > leeway * GAIN_TOLERANCE:
         yield Doubt(f"the gain is uncertain by ±{spread:.0%}", test)
     if blur > leeway * TIME_TOLERANCE * scale + fit.experiment.step:
