@@ -1,7 +1,10 @@
 import copy
+from datetime import UTC, datetime
+from unittest.mock import AsyncMock
 
 import numpy as np
 import pytest
+from asyncua import ua
 
 from ffgate.common.errors import RunError
 from ffgate.gateway import Gateway
@@ -99,3 +102,18 @@ async def test_a_session_for_reading_cannot_write(plant):
     async with Session(plant.url, as_config(live_config(plant.url)).server) as session:
         with pytest.raises(PermissionError):
             await session.exchange("Write", b"")
+
+
+async def test_a_session_of_the_servers_last_life_is_not_closed_in_its_next(plant, monkeypatch):
+    """Its token may since have gone to another client."""
+    closed = []
+    monkeypatch.setattr(Session, "close_orphan", AsyncMock(side_effect=closed.append))
+    async with engaged(plant, live_config(plant.url)):
+        async with plant.fault("down"):
+            started = plant._server.asyncua.get_node(ua.ObjectIds.Server_ServerStatus_StartTime)
+            await started.write_value(datetime.now(UTC))
+        await beats(plant, 3)
+        assert not closed
+        async with plant.fault("cut"):
+            await beats(plant, 3)
+        assert len(closed) == 1

@@ -28,6 +28,14 @@ async def test_any_client_can_browse_read_and_upset_the_plant():
         assert await pv.read_value() == 65
         assert await client.get_node("ns=2;s=Clock").read_value() >= 1
 
+        async with plant.fault("value-only-writes"):
+            await upset.write_value(ua.DataValue(ua.Variant(66.0), StatusCode=None))
+            with pytest.raises(ua.uaerrors.BadWriteNotSupported):
+                await upset.write_value(ua.DataValue(ua.Variant(67.0)))
+        async with plant.fault("small-calls"), Client(plant.url) as other:
+            with pytest.raises(ua.uaerrors.BadTooManyOperations):
+                await other.read_values([pv] * 3)
+
         with pytest.raises(RunError, match="cannot listen"):
             async with Plant(url=plant.url):
                 pass
@@ -44,6 +52,7 @@ async def test_any_client_can_browse_read_and_upset_the_plant():
         (["--speed", "0"], "speed must be above zero"),
         (["--valve-lag", "2"], "--valve-lag: 2 needs a unit"),
         (["--url", "http://127.0.0.1"], "not an OPC UA URL"),
+        (["--fault", "bad for 5s"], "the fault bad needs a tag"),
     ],
 )
 def test_bad_usage_is_explained(arguments, message):

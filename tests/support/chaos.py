@@ -72,6 +72,7 @@ class Chaos:
         self.gateways = [self._new_gateway(), self._new_gateway()]
         self.spoilt, self.frozen_for = {}, [0, 0]
         self.settling = self.scans = self.scans_remote = self.scans_checked = 0
+        self._error = 0.0
         self._feedback_moves = deque([0.0] * 3, maxlen=3)
 
     def disturb(self, n):
@@ -136,28 +137,24 @@ class Chaos:
 
     def _scan(self):
         values = self.values
-        valve, error, pid = values["TV101.OUT"], self._error(), values["TIC101.OP"]
-        was_remote = values["TV101.REMOTE"]
+        valve, before = values["TV101.OUT"], self._error
         self.plant.unit.step(values, SCAN)
+        error = self._error = values["TIC101.SP"] - values["TIC101.PV"]
         # What feedback may do in a scan: the PI's proportional and integral moves.
-        feedback = 0.3 * (abs(self._error() - error) + max(abs(error), abs(self._error())) / 40)
-        if self.wiring == "actuator" and was_remote and values["TV101.REMOTE"]:
-            feedback = max(feedback, abs(values["TIC101.OP"] - pid))
+        feedback = 0.3 * (abs(error - before) + max(abs(error), abs(before)) / 40)
         self._feedback_moves.append(feedback)
         # A ratio scales the PID's moves with it.
         is_ratio = self.config.loops["TIC101"].feedforward["d"].kind == "ratio"
         allowed = (10 if is_ratio else 1) * max(self._feedback_moves) + 0.1
         if not self.settling:
             self.scans_checked += 1
-            assert abs(values["TV101.OUT"] - valve) <= allowed, "the valve moved without a cause"
+            move = abs(values["TV101.OUT"] - valve)
+            assert move <= allowed, f"the valve moved {move:.2f}, with cause for {allowed:.2f}"
         self.settling = max(self.settling - 1, 0)
         self.scans += 1
         self.scans_remote += values["TV101.REMOTE"]
         for index in (0, 1):
             self._scan_gateway(index)
-
-    def _error(self):
-        return self.values["TIC101.SP"] - self.values["TIC101.PV"]
 
     def _scan_gateway(self, index):
         gateway = self.gateways[index]

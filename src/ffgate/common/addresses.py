@@ -34,3 +34,11 @@ def host_and_port(address: str) -> tuple[str, int]:
 def why_not_bound(error: Exception) -> str:
     code = getattr(error, "errno", None) or 0
     return os.strerror(code).lower() if code > 0 else "this host has no such address"
+
+
+def why_no_http(address: str, error: Exception) -> str:
+    return f"cannot serve HTTP on {address}: {why_not_bound(error)}; change `http` in the config"
+
+
+def http_url(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -21,7 +21,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from ffgate.common.errors import InputError, printable
 from ffgate.common.files import write_whole
-from ffgate.common.yaml_tree import _decode
+from ffgate.common.yaml_tree import decode_text
 
 Extension = TypeVar("Extension", bound=x509.ExtensionType)
 
@@ -274,7 +274,7 @@ def _read(path: Path) -> bytes:
 
 
 def _text(raw: bytes) -> str:
-    return _decode(raw).lstrip("\ufeff").rstrip("\x1a\0")
+    return decode_text(raw).lstrip("\ufeff").rstrip("\x1a\0")
 
 
 def _pem_blocks(raw: bytes, label: str) -> Iterator[bytes]:

@@ -67,7 +67,7 @@ def _read_text(path: Path) -> str:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
     try:
-        text = _decode(raw)
+        text = decode_text(raw)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not text in a known encoding; save it as UTF-8") from None
     text = re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
@@ -79,7 +79,7 @@ def _read_text(path: Path) -> str:
     return re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
 
 
-def _decode(raw: bytes) -> str:
+def decode_text(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return raw.decode("utf-32")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

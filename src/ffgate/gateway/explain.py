@@ -3,7 +3,6 @@
 import math
 
 from ffgate.gateway.config.tags import Tags
-from ffgate.gateway.control.kinds import KINDS
 from ffgate.gateway.control.loops import LoopBank
 from ffgate.gateway.control.states import Cause, Hold
 from ffgate.gateway.control.terms import Terms
@@ -52,7 +51,7 @@ def why_state(bank: LoopBank, index: int, cause: Cause, tag: int, image: Image) 
 
 
 def why_held(terms: Terms, index: int, image: Image) -> str:
-    hold, tag, term = Hold(terms.hold[index]), int(terms.culprit[index]), terms.configs[index]
+    hold, tag = Hold(terms.hold[index]), int(terms.culprit[index])
     node = image.nodes[tag]
     if hold == Hold.BAD_INPUT:
         return f"input {node} {tag_fault(image, tag)}"
@@ -61,7 +60,7 @@ def why_held(terms: Terms, index: int, image: Image) -> str:
     if hold == Hold.STALE:
         return f"input {node} has not changed within its max_age"
     if hold == Hold.IMPOSSIBLE:
-        return KINDS[term.kind].impossible or "its value is not finite"
+        return terms.why_impossible(index)
     role, conditions, column = (
         ("enable", terms.enables, index)
         if hold == Hold.DISABLED

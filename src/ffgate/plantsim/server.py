@@ -162,8 +162,6 @@ class TagServer:
             return "BadNotWritable"
         if name in self.quirks.refused_tags:
             return "BadUserAccessDenied"
-        if self.quirks.refuse_stamped_writes and item.Value.Encoding != 1:  # more than a value
-            return "BadWriteNotSupported"
         if variant.VariantType.name != self._types[name] or variant.is_array:
             return "BadTypeMismatch"
         if tag.type != "String":

@@ -10,12 +10,13 @@ from asyncua.common.utils import ServiceError
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from asyncua.server.internal_session import SessionState
 from asyncua.server.uaprocessor import UaProcessor
-from asyncua.ua.ua_binary import struct_from_binary
+from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
 
+_WRITE = ua.ObjectIds.WriteRequest_Encoding_DefaultBinary
 # The calls that name nodes: how to decode each, and its list of them.
 _NODE_LISTS = {
     ua.ObjectIds.ReadRequest_Encoding_DefaultBinary: (ua.ReadParameters, "NodesToRead"),
-    ua.ObjectIds.WriteRequest_Encoding_DefaultBinary: (ua.WriteParameters, "NodesToWrite"),
+    _WRITE: (ua.WriteParameters, "NodesToWrite"),
     ua.ObjectIds.CreateMonitoredItemsRequest_Encoding_DefaultBinary: (
         ua.CreateMonitoredItemsParameters,
         "ItemsToCreate",
@@ -102,7 +103,22 @@ class _Processor(UaProcessor):  # type: ignore[misc]
             if count > quirks.nodes_a_call:
                 raise ServiceError(ua.StatusCodes.BadTooManyOperations)
             await asyncio.sleep(count * _SECONDS_A_NODE)
+        if quirks.refuse_stamped_writes and service == _WRITE and (count := _stamped(body)):
+            refusals = [ua.StatusCode(ua.StatusCodes.BadWriteNotSupported)] * count
+            self.send_response(header.RequestHandle, sequence, ua.WriteResponse(Results=refusals))
+            return True
         return await super()._process_message(kind, header, sequence, body)
+
+
+def _stamped(body: Any) -> int:
+    """The size of a Write that carries any status or time, or else 0.
+
+    Decoding hides a Good status, so the values are encoded again alone, and the lengths compared.
+    """
+    write = struct_from_binary(ua.WriteParameters, body.copy())
+    for item in write.NodesToWrite:
+        item.Value = ua.DataValue(item.Value.Value, StatusCode=None)
+    return len(write.NodesToWrite) if len(struct_to_binary(write)) < len(body) else 0
 
 
 class _Connection(OPCUAProtocol):  # type: ignore[misc]

@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -10,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import aiohttp
 from cryptography.x509 import Certificate
 
-from ffgate.common.addresses import host_and_port
+from ffgate.common.addresses import host_and_port, http_url, why_no_http
 from ffgate.common.certificates import out_of_date
 from ffgate.gateway.check.report import Finding
 from ffgate.gateway.config import Config
@@ -46,13 +45,10 @@ async def check_http(address: str | None) -> list[Finding]:
     try:
         listener = await asyncio.get_running_loop().create_server(asyncio.Protocol, host, port)
     except (OSError, UnicodeError) as error:
-        code = getattr(error, "errno", None) or 0
-        if code == errno.EADDRINUSE and await _is_a_gateway(host, port):
+        if getattr(error, "errno", None) == errno.EADDRINUSE and await _is_a_gateway(host, port):
             text = f"a gateway is already serving on {address}; a second one needs another `http`"
             return [Finding("warning", text)]
-        reason = os.strerror(code) if code > 0 else "no such address"
-        text = f"cannot serve HTTP on {address}: {reason}; change `http` in the config"
-        return [Finding("error", text)]
+        return [Finding("error", why_no_http(address, error))]
     listener.close()
     return []
 
@@ -60,7 +56,7 @@ async def check_http(address: str | None) -> list[Finding]:
 async def _is_a_gateway(host: str, port: int) -> bool:
     """A config is often checked while its gateway runs, before a reload."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}/metrics"
+    url = f"{http_url(host, port)}/metrics"
     with suppress(aiohttp.ClientError, TimeoutError):
         async with (
             asyncio.timeout(3),

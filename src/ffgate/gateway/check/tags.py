@@ -11,7 +11,7 @@ from ffgate.gateway.config.loop import Limits, Loop
 from ffgate.gateway.config.signal import Signal
 from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES, NEEDED_ROLES, Condition, Tags
 from ffgate.gateway.control import Control
-from ffgate.gateway.control.conditions import _as_number
+from ffgate.gateway.control.conditions import as_number
 from ffgate.gateway.control.states import Cause
 from ffgate.gateway.explain import tag_fault, why_state
 from ffgate.gateway.image import ABSENT, NOT_GOOD, Image
@@ -127,7 +127,7 @@ def _mistake_in_condition(condition: Condition, facts: Facts) -> str | None:
             f"{{node: ..., equals: 2}} (it reads {facts.value!r} now)"
         )
     if facts.holds and not any(
-        facts.holds[0] <= _as_number(choice) <= facts.holds[1] for choice in condition.equals
+        facts.holds[0] <= as_number(choice) <= facts.holds[1] for choice in condition.equals
     ):
         choices = " or ".join(map(repr, condition.equals))
         return f"has the type {facts.type}, which can never equal {choices}; mend `equals`"

@@ -9,7 +9,7 @@ from ffgate.gateway.config.tags import Condition
 from ffgate.gateway.image import ABSENT, NOT_GOOD, Image
 
 
-def _as_number(text: str) -> float:
+def as_number(text: str) -> float:
     try:
         return float({"true": "1", "false": "0"}.get(text.lower(), text))
     except ValueError:
@@ -27,7 +27,7 @@ class Conditions:
         self._numbers[0, self._plain] = 1
         for column in np.flatnonzero(~self._plain):
             choices = self._choices[column]
-            self._numbers[: len(choices), column] = [_as_number(choice) for choice in choices]
+            self._numbers[: len(choices), column] = [as_number(choice) for choice in choices]
         self.truth = np.full(len(conditions), np.nan)
         self._only_text = np.isnan(self._numbers).all(axis=0)
 

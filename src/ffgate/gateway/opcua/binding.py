@@ -107,12 +107,17 @@ class Binding:
         for tag, result in zip(vague, await session.read(self._nodes_of(vague)), strict=True):
             any_number = kinds[tag] in (ua.ObjectIds.BaseDataType, ua.ObjectIds.Number)
             kinds[tag] = result.Value.VariantType.value or (_DOUBLE if any_number else 0)
-        access = await session.read(self._nodes_of(list(kinds)), "UserAccessLevel")
-        for (tag, kind), result in zip(kinds.items(), access, strict=True):
-            level = good_value(result)
+        nodes = self._nodes_of(list(kinds))
+        ranks, *access = [
+            map(good_value, await session.read(nodes, attribute))
+            for attribute in ("ValueRank", "AccessLevel", "UserAccessLevel")
+        ]
+        for (tag, kind), rank, *levels in zip(kinds.items(), ranks, *access, strict=True):
             if kind not in codec.FORMATS:
                 self.reject(tag, "is written by ffgate, so it must be a number or a Boolean")
-            elif isinstance(level, int) and not level & _MAY_WRITE:
+            elif isinstance(rank, int) and rank > 0:
+                self.reject(tag, "is an array, and ffgate writes one number; use a scalar tag")
+            elif any(isinstance(level, int) and not level & _MAY_WRITE for level in levels):
                 self.reject(tag, "is not writable for this user; grant write access on the server")
             else:
                 self.write_prefixes[tag] = codec.write_prefix(self.encoded[tag], kind)

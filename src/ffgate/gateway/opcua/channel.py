@@ -27,6 +27,7 @@ class Channel:
 
     def __init__(self, url: str, timeout: float, policy: Any = None) -> None:
         self._timeout = timeout
+        self.renewing = False
         client = self.client = Client(url, timeout=timeout)
         client.name = client.description = "ffgate"
         client.application_uri, client.product_uri = "urn:ffgate:gateway", "urn:ffgate"
@@ -65,14 +66,16 @@ class Channel:
         endpoints = await self.client.get_endpoints() or []
         return [each for each in endpoints if (each.EndpointUrl or "").startswith("opc.tcp")]
 
-    async def renew_until_it_fails(self) -> LinkError:
+    async def keep_renewing(self) -> LinkError:
+        """Returns only when a renewal fails, and leaves `renewing` set."""
         while True:
             await asyncio.sleep(max(0.6 * self.client.secure_channel_timeout / 1000, 0.1))
             try:
+                self.renewing = True
                 await self.open(renew=True)
+                self.renewing = False
             except Exception as error:
-                reason = as_link_error(error, self._timeout)
-                return LinkError("session", f"the secure channel was not renewed: {reason}")
+                return as_link_error(error, self._timeout)
 
     def send(self, service: str, body: bytes, timeout: float) -> Awaitable[Any]:
         """What asyncua's `_send_request` does, for a body that is already encoded."""

@@ -14,9 +14,9 @@ LinkCause = Literal["unreachable", "silent", "session", "subscription", "protoco
 class LinkError(RunError):
     """The session cannot be used any further."""
 
-    def __init__(self, cause: LinkCause, message: str, *, retry_after: float = 0.0) -> None:
+    def __init__(self, cause: LinkCause, message: str) -> None:
         super().__init__(message)
-        self.cause, self.retry_after = cause, retry_after
+        self.cause = cause
 
 
 class LoginRefused(LinkError):

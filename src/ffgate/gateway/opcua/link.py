@@ -60,6 +60,10 @@ class Link:
         return self.connections + self.stalls
 
     @property
+    def certificate_expiries(self) -> dict[str, float]:
+        return self._servers.expiries
+
+    @property
     def announced_time(self) -> float:
         """The clock as last notified, which tells whether a `refresh` is worth its round trip."""
         connection = self._connection
@@ -72,7 +76,7 @@ class Link:
                 await self._serve(await self._servers.open_best())
             except LinkError as fault:
                 self._report(fault)
-                await asyncio.sleep(began + max(_RETRY_EVERY, fault.retry_after) - steady_time())
+                await asyncio.sleep(began + _RETRY_EVERY - steady_time())
 
     async def aclose(self) -> None:
         await self._servers.close_spare()

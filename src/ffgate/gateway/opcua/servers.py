@@ -8,7 +8,7 @@ import asyncio
 from contextlib import suppress
 
 from ffgate.gateway.config.server import Server
-from ffgate.gateway.opcua.faults import LinkError
+from ffgate.gateway.opcua.faults import LinkError, ServiceRefused
 from ffgate.gateway.opcua.lockout import LockoutGuard
 from ffgate.gateway.opcua.session import Session
 
@@ -63,15 +63,36 @@ class Servers:
             await self._spare.close()
 
     async def _open(self, url: str) -> Session:
-        orphan = self._orphans.get(url)
         try:
             session = Session(url, self._server, may_write=self._may_write)
             self._note_expiries(session)
             with self._guards[url].attempt(session.credentials):
-                await session.open(orphan if orphan and orphan.orphaned else None)
+                await self._open_and_tidy(session)
         except LinkError as fault:
             raise _naming(url, fault) from None
         return session
+
+    async def _open_and_tidy(self, session: Session) -> None:
+        """A small server has few session slots, and keeps those that we could not close."""
+        url = session.url
+        try:
+            await session.open()
+        except ServiceRefused as refusal:
+            if refusal.name == "BadTooManySessions" and url in self._orphans:
+                await self._close_orphan(self._orphans.pop(url))
+            raise
+        orphan = self._orphans.pop(url, None)
+        # After a restart of the server, the orphan's token may belong to another client.
+        if orphan and orphan.server_started == session.server_started:
+            try:
+                with suppress(LinkError):
+                    await self._close_orphan(orphan)
+            except BaseException:
+                await session.close()
+                raise
+
+    async def _close_orphan(self, orphan: Session) -> None:
+        await Session(orphan.url, self._server).close_orphan(orphan)
 
     def _note_expiries(self, session: Session) -> None:
         self.expiries = self.expiries | {
@@ -99,8 +120,7 @@ class Servers:
                 if level >= _HEALTHY:
                     break
             if best is None:
-                wait = min(fault.retry_after for fault in faults)
-                raise LinkError(faults[0].cause, "; ".join(map(str, faults)), retry_after=wait)
+                raise LinkError(faults[0].cause, "; ".join(map(str, faults)))
             opened.remove(best)
             return best
         finally:
@@ -116,4 +136,4 @@ async def service_level(session: Session) -> int:
 
 
 def _naming(url: str, fault: LinkError) -> LinkError:
-    return LinkError(fault.cause, f"{url}: {fault}", retry_after=fault.retry_after)
+    return LinkError(fault.cause, f"{url}: {fault}")

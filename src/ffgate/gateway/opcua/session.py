@@ -16,7 +16,7 @@ from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary, struct_to
 from ffgate.gateway.config.server import Server
 from ffgate.gateway.opcua import codec
 from ffgate.gateway.opcua.channel import Channel, encoding_of
-from ffgate.gateway.opcua.faults import LinkError, LoginRefused, ServiceRefused, as_link_error
+from ffgate.gateway.opcua.faults import LinkError, ServiceRefused, as_link_error
 from ffgate.gateway.opcua.security import Credentials
 
 Item = TypeVar("Item")
@@ -41,6 +41,7 @@ class Session:
         self.credentials = Credentials(server)
         self.limits = dict(_LIMITS)
         self.namespaces: list[str] = []
+        self.server_started: object = None
         self.orphaned = False  # the server may still hold this session open
         self._channel = Channel(url, server.timeout)
         self._renewer: asyncio.Task[None] | None = None
@@ -52,18 +53,16 @@ class Session:
         """The seconds after which the server drops a session that makes no call."""
         return float(self._channel.client.session_timeout) / 1000
 
-    async def open(self, orphan: Self | None = None) -> None:
-        """`orphan` is an earlier session on this server that could not be closed."""
+    async def open(self) -> None:
         try:
             with self.guard(), self.credentials.explaining_refusals():
                 client = await self._open_channel()
-                if orphan:
-                    await self._close_orphan(orphan)
                 await client.create_session()
                 self.orphaned = True
                 await self.credentials.log_in(client)
                 await self._learn_limits()
                 self.namespaces = await self.read_namespaces()
+                [self.server_started] = await self.read_standard("Server_ServerStatus_StartTime")
         except BaseException:
             await self.close()
             raise
@@ -82,6 +81,21 @@ class Session:
             self._channel.abort()
             raise
 
+    async def close_orphan(self, orphan: Self) -> None:
+        """Instead of `open`: resume a session that could not be closed, and close it."""
+        old = orphan._channel.client
+        try:
+            with self.guard():
+                client = await self._open_channel()
+                token = old.uaclient.session.authentication_token
+                client.uaclient.session.restore_authentication_token(token)
+                client._server_nonce, client._policy_ids = old._server_nonce, old._policy_ids
+                client.security_policy.peer_certificate = old.security_policy.peer_certificate
+                await self.credentials.log_in(client)
+                self.orphaned = True
+        finally:
+            await self.close()
+
     async def __aenter__(self) -> Self:
         await self.open()
         return self
@@ -92,7 +106,8 @@ class Session:
     def fail(self, fault: LinkError) -> None:
         """Give the session up. The first fault is the one that is reported."""
         if self.fault is None:
-            self.fault = fault
+            not_renewed = LinkError("session", f"the secure channel was not renewed: {fault}")
+            self.fault = not_renewed if self._channel.renewing else fault
             self._failed.set()
         if fault.cause == "silent":
             self._channel.abort()
@@ -205,24 +220,6 @@ class Session:
         self._renewer = asyncio.create_task(self._renew_channel())
         return client
 
-    async def _close_orphan(self, orphan: Self) -> None:
-        """Resume it on this channel, to close it: a small server has only a few session slots."""
-        client, old = self._channel.client, orphan._channel.client
-        client.uaclient.session.restore_authentication_token(
-            old.uaclient.session.authentication_token
-        )
-        client._server_nonce, client._policy_ids = old._server_nonce, old._policy_ids
-        try:
-            await self.credentials.log_in(client)
-            await client.uaclient.close_session(True)
-        except LoginRefused:  # the account has counted this attempt, so it is the only one
-            raise
-        except (ua.UaError, LinkError):
-            pass
-        finally:
-            orphan.orphaned = False
-        client.uaclient.session.reset_authentication_token()
-
     async def _learn_limits(self) -> None:
         for name, ours in _LIMITS.items():
             [stated] = await self.read_standard(f"Server_ServerCapabilities_OperationLimits_{name}")
@@ -230,7 +227,7 @@ class Session:
                 self.limits[name] = min(ours, stated)
 
     async def _renew_channel(self) -> None:
-        self.fail(await self._channel.renew_until_it_fails())
+        self.fail(await self._channel.keep_renewing())
 
 
 def read_parameters(nodes: Sequence[Any], attribute: str = "Value") -> Any:

@@ -144,5 +144,11 @@ def _gateway_metrics(scanner: Scanner, link: Link) -> Iterator[Metric]:
         ("scan_overruns_total", "Scans that were skipped for lack of time.", scanner.overruns),
     ):
         yield _family(name, description, (), [((), value)])
+    yield _family(
+        "certificate_expiry_timestamp_seconds",
+        "When the client's, the login's or the server's certificate ends.",
+        ("certificate",),
+        [((owner,), end) for owner, end in link.certificate_expiries.items()],
+    )
     faults = [((cause,), link.faults[cause]) for cause in get_args(LinkCause)]
     yield _family("link_faults_total", "Times that the link failed.", ("cause",), faults)

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from ffgate.common.addresses import host_and_port, why_not_bound
+from ffgate.common.addresses import host_and_port, http_url, why_no_http
 from ffgate.common.errors import RunError
 from ffgate.gateway.config import Config
 from ffgate.gateway.opcua.link import Link
@@ -42,14 +42,12 @@ async def serve_http(config: Config, scanner: Scanner, link: Link) -> AsyncItera
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
     await runner.setup()
     try:
-        host, port = host_and_port(config.http or "")
+        address = config.http or ""
+        host, port = host_and_port(address)
         try:
             await web.TCPSite(runner, host, port).start()
         except (OSError, UnicodeError) as error:
-            reason = why_not_bound(error)
-            raise RunError(
-                f"cannot serve HTTP on {config.http}: {reason}; change `http` in the config"
-            ) from None
-        yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+            raise RunError(why_no_http(address, error)) from None
+        yield http_url(host, runner.addresses[0][1])
     finally:
         await runner.cleanup()
