@@ -1,6 +1,7 @@
 """Recordings, as the moves of the inputs and the stretches of PV samples that answer them."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -53,16 +54,24 @@ class Moves:
         lagged: Floats = level - self._shortfall(lag)[move] * np.exp(-since / lag) if lag else level
         if not integrating:
             return lagged
-        area = np.r_[0, np.cumsum(self.levels[:-1] * np.diff(self.times))]
-        integral: Floats = area[move] + level * since - lag * lagged
+        integral: Floats = self._areas[move] + level * since - lag * lagged
         return integral
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats]:
+        return np.diff(self.times), np.diff(self.levels, prepend=0)
+
+    @cached_property
+    def _areas(self) -> Floats:
+        return np.concatenate([[0], np.cumsum(self.levels[:-1] * self._steps[0])])
 
     def _shortfall(self, lag: float) -> Floats:
         """How far a lag trails the input just after each move."""
         if not self._last or self._last[0] != lag:
-            bands = np.ones((2, len(self.times)), order="F")
-            bands[1, :-1] = -np.exp(np.maximum(np.diff(self.times) / -lag, -40))
-            self._last = lag, dtbtrs(bands, np.diff(self.levels, prepend=0), "L", diag="U")[0]
+            waits, changes = self._steps
+            bands = np.empty((2, len(changes)), order="F")  # the diagonal is never read
+            bands[1, :-1] = -np.exp(np.maximum(waits / -lag, -40))
+            self._last = lag, dtbtrs(bands, changes, "L", diag="U")[0]
         return self._last[1]
 
 

@@ -30,7 +30,7 @@ def best_fits(
     progress(0.5)
     fits = with_start(fits, longest)
     if _promising(fits[0], drift := replace(fits[0].structure, drift=True)):
-        drifting = search(experiment, drift, longest)
+        drifting = _refit(fits[0], drift, longest)
         if _overwhelming(drifting[0], fits[0]):
             rested = search(experiment, Structure(drift=True), longest) if drift.unsettled else []
             fits = drifting if not rested or _called_for(drifting[0], rested[0]) else rested
@@ -50,11 +50,22 @@ def _poor(fit: Fit) -> bool:
     return fit.unexplained() > 0.05
 
 
+def _doubtful(fit: Fit) -> bool:
+    """Whether a freer structure's best may lie far from this fit."""
+    stretched = not fit.structure.integrating and fit.lags.max() > fit.experiment.span / 6
+    return bool(stretched) or _poor(fit)
+
+
 def _promising(fit: Fit, freer: Structure) -> bool:
-    """A quick look, before a whole search is spent on a freer structure."""
+    """A quick look, before a fit is spent on a freer structure."""
     glance = solve(fit.experiment, freer, fit.lags, fit.delays)
-    stretched = not freer.integrating and fit.lags.max() > fit.experiment.span / 6
-    return stretched or _poor(fit) or evidence(glance.residual, glance.cost, fit.cost) > 5
+    return _doubtful(fit) or evidence(glance.residual, glance.cost, fit.cost) > 5
+
+
+def _refit(fit: Fit, structure: Structure, longest: Limits) -> list[Fit]:
+    if _doubtful(fit):
+        return search(fit.experiment, structure, longest)
+    return [refine(fit.experiment, structure, fit.lags, fit.delays, longest=longest)]
 
 
 def _integrating(experiment: Experiment, longest: Limits) -> list[Fit]:
@@ -74,7 +85,7 @@ def with_start(fits: list[Fit], longest: Limits) -> list[Fit]:
     every = list(product(range(len(experiment.moves)), range(len(experiment.names))))
     if not _promising(fits[0], free := replace(rested, unsettled=frozenset(every))):
         return fits
-    freest = search(experiment, free, longest)
+    freest = _refit(fits[0], free, longest)
     if not _called_for(freest[0], fits[0]):
         return fits
     for each in every if 1 < len(every) <= 6 else ():
@@ -84,7 +95,7 @@ def with_start(fits: list[Fit], longest: Limits) -> list[Fit]:
             for start in freest
         ]
         if not _freer_wins(freest[0], min(tried, key=lambda fit: fit.cost)):
-            return search(experiment, single, longest)
+            return _refit(freest[0], single, longest)
     return freest
 
 

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ffgate.tuning.reading.table import Column, folded
 DAY = 86400.0
 EPOCH = datetime.datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = 25569  # 1970 as a spreadsheet's day number
+_SECONDS = re.compile(r":\d\d:([0-5]\d(?:\.\d+)?)")
 _ZONES = {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "BST": 1, "EST": -5, "EDT": -4, "CST": -6}
 _ZONES |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _UNITS = {
@@ -43,17 +45,26 @@ class Times:
 
 def parse_stamps(texts: Iterable[str], count: int, order: str | None) -> Times:
     date_numbers: dict[str, int] = {}
-    which, clocks, offsets = np.zeros(count, np.intp), np.zeros(count), np.full(count, np.nan)
-    for row, text in enumerate(texts):
-        date, clock = split_stamp(plain(text))
-        which[row] = date_numbers.setdefault(date, len(date_numbers))
-        if clock:
-            clocks[row] = seconds_of_day(clock)
-            if clock["offset"] or clock[0].endswith(("Z", "UTC", "GMT")):
-                offsets[row] = _offset(clock["offset"] or "+00")
-        elif not date:
-            clocks[row] = np.nan
 
+    @lru_cache(maxsize=64)
+    def parse(text: str) -> tuple[int, float, float]:
+        """The date's number, the time of day and the offset from UTC."""
+        date, clock = split_stamp(plain(text))
+        number = date_numbers.setdefault(date, len(date_numbers))
+        if not clock:
+            return number, 0 if date else np.nan, np.nan
+        zoned = clock["offset"] or clock[0].endswith(("Z", "UTC", "GMT"))
+        return number, seconds_of_day(clock), _offset(clock["offset"] or "+00") if zoned else np.nan
+
+    def parse_quickly(text: str) -> tuple[int, float, float]:
+        """Rows of the same minute differ only in their seconds."""
+        if not (seconds := _SECONDS.search(text)):
+            return parse(text)
+        number, clock, offset = parse(f"{text[: seconds.start(1)]}00{text[seconds.end() :]}")
+        return number, clock + float(seconds[1]), offset
+
+    numbers, clocks, offsets = np.fromiter(map(parse_quickly, texts), (float, 3), count).T
+    which = numbers.astype(np.intp)
     dates = list(date_numbers)
     if not any(map(is_date, dates)):
         clocks[which != date_numbers.get("", -1)] = np.nan

@@ -1,6 +1,7 @@
 """Finds the table in a sheet: where its rows start, and what its columns are called."""
 
 import re
+from array import array
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
@@ -53,26 +54,38 @@ class Table:
 
     def read(self, chosen: list[Column]) -> tuple[NDArray[np.int64], dict[int, Texts], list[int]]:
         """Line numbers, the chosen columns' cells by index, and the lines that were too wide."""
-        indices = sorted({column.index for column in chosen})
-        width, too_wide = len(self.columns), []
-        lines: list[NDArray[np.int64]] = []
-        parts: dict[int, list[Texts]] = {index: [] for index in indices}
-        source = self.sheet.rows()
-        while batch := list(islice(source, 20_000)):
-            kept = []
-            for line, cells in batch:
-                if line < self.first_line or not "".join(cells).strip():
-                    continue
-                if len(cells) > width and "".join(cells[width:]).strip():
+        width, too_wide, lines = len(self.columns), [], array("q")
+        batches: dict[int, list[str]] = {column.index: [] for column in chosen}
+        packed: dict[int, list[Texts]] = {index: [] for index in batches}
+
+        def pack() -> None:
+            """A Python string for every cell of a long file would take too much memory."""
+            for index, batch in batches.items():
+                packed[index].append(np.array(batch, dtype=np.dtypes.StringDType()))
+                batch.clear()
+
+        for line, cells in self.sheet.rows():
+            if line < self.first_line or not _has_data(cells):
+                continue
+            if len(cells) != width:
+                if _filled_width(cells) > width:
                     too_wide.append(line)
-                elif not (cells[0][:1].isalpha() and _SUMMARY.fullmatch(cells[0].strip())):
-                    kept.append((line, cells + [""] * (width - len(cells))))
-            lines.append(np.array([line for line, _ in kept], dtype=np.int64))
-            for index in indices:
-                texts = [cells[index].strip() for _, cells in kept]
-                parts[index].append(np.array(texts, dtype=np.dtypes.StringDType()))
-        cells_by_index = {index: np.concatenate(parts.pop(index)) for index in indices}
-        return np.concatenate(lines), cells_by_index, too_wide
+                    continue
+                cells = cells + [""] * (width - len(cells))
+            for index, batch in batches.items():
+                batch.append(cells[index].strip())
+            lines.append(line)
+            if not len(lines) % 20_000:
+                pack()
+        pack()
+        cells_by_index = {index: np.concatenate(packed.pop(index)) for index in batches}
+        return np.array(lines), cells_by_index, too_wide
+
+
+def _has_data(cells: list[str]) -> bool:
+    if cells and cells[0][:1].isdigit():
+        return True
+    return bool("".join(cells).strip()) and not _SUMMARY.fullmatch(cells[0].strip())
 
 
 def find_table(sheet: Sheet, names: list[str]) -> Table:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def to_numbers(texts: Texts, column: Column, table: Table, decimal: str | None) 
     grouping = "," if mark == "." else "."
 
     def number(text: str) -> float:
-        if grouping not in text and "_" not in text:
+        if grouping not in text:
             try:
                 return float(text.replace(mark, "."))
             except ValueError:
@@ -47,6 +48,9 @@ def to_numbers(texts: Texts, column: Column, table: Table, decimal: str | None) 
             else np.nan
         )
 
+    if mark == ".":
+        with suppress(ValueError):  # clean columns are the rule, and numpy is quicker
+            return texts.astype(float)
     numbers = np.fromiter(map(number, texts), float, len(texts))
     if np.isnan(numbers).all():  # a switch: On and Off
         return np.fromiter((_STATES.get(text.lower(), np.nan) for text in texts), float, len(texts))
