@@ -1,15 +1,22 @@
 import pytest_asyncio
 
 from ffgate.plantsim import Plant
+from tests.support.node_plant import NodePlant
 from tests.support.rig import ROOT
 
 MODELS = {"example": ROOT / "config" / "process.yaml"}
+SERVERS = ("asyncua", "node-opcua", "node-opcua-encrypted")
 
 
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def served(request):
-    model = request.module.MODEL
-    async with Plant(MODELS.get(model, model), lockstep=True) as plant:
+@pytest_asyncio.fixture(scope="module", loop_scope="module", params=SERVERS)
+async def served(request, tmp_path_factory):
+    model = MODELS.get(request.module.MODEL, request.module.MODEL)
+    if request.param == "asyncua":
+        plant = Plant(model, lockstep=True)
+    else:
+        folder, secure = tmp_path_factory.mktemp("node"), request.param.endswith("encrypted")
+        plant = NodePlant(model, lockstep=True, folder=folder, secure=secure)
+    async with plant:
         yield plant
 
 

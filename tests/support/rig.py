@@ -38,6 +38,8 @@ def as_config(data):
 
 @asynccontextmanager
 async def engaged(plant, data):
+    if security := getattr(plant, "security", None):
+        data["server"]["security"] = security
     async with Gateway(as_config(data)) as gateway:
         await plant.engaged()
         yield gateway
