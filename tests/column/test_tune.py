@@ -108,6 +108,11 @@ def test_percent_constants_and_boilup(tune):
     assert result["stages"] == pytest.approx(72, abs=0.01)
 
 
+def test_fractions_are_not_taken_for_percent(tune):
+    with pytest.raises(InputError, match="leave out --percent"):
+        tune(history(ONE_PURITY), "--percent", alpha=1.1238)
+
+
 def test_a_table_of_steady_states(tune):
     result = tune(np.c_[range(4), PURITIES], method="djm", window=0)
     assert (result["stages"], result["alpha"]) == pytest.approx((50, 1.25), rel=1e-4)

@@ -54,7 +54,7 @@ def _verdict(tuning: Tuning) -> str:
         return f"The data supports both stages and alpha. Fitted: {fitted}."
     return (
         f"The data supports only one of stages and alpha. Fitted: {fitted}.\n"
-        "To fit both takes three or more steady stretches, at clearly different purities."
+        "Both need three or more stretches at clearly different purities, which the model fits."
     )
 
 

@@ -45,6 +45,7 @@ class ColumnTerm(Section):
     """Adds `gain` times the change of a flow that a shortcut model of a binary column asks for."""
 
     kind: Literal["column"]
+    """`column`."""
     flow: Flow
     """The flow that this loop's output sets."""
     method: Method = "fug"

@@ -29,6 +29,7 @@ class GainTerm(_OneInputTerm):
     """Adds `gain` times the change of its input."""
 
     kind: Literal["gain"] = "gain"
+    """The default kind."""
     gain: Number
     """Output units per unit of input."""
 
@@ -37,6 +38,7 @@ class RateTerm(_OneInputTerm):
     """Adds `gain` times the filtered rate of change of its input."""
 
     kind: Literal["rate"]
+    """`rate`."""
     gain: Number
     """Output units per unit of input per second."""
 
@@ -52,6 +54,7 @@ class RatioTerm(_OneInputTerm):
     """Scales the output with its input, which must be above zero."""
 
     kind: Literal["ratio"]
+    """`ratio`."""
     gain: Number = 1.0
     """Only 1: the ratio is the one that the plant has when the loop engages."""
 

@@ -72,11 +72,6 @@ class RatioKind(Kind):
 
 
 class ColumnKind(Kind):
-    impossible = (
-        "its inputs are no duty that the column can meet; it needs a feed above zero, "
-        "0 < bottom < composition < top < 1, and enough stages"
-    )
-
     def __init__(self, terms: Sequence[ColumnTerm]) -> None:
         super().__init__(terms)
         self._column = Column(*zip(*((t.stages, t.alpha, t.method) for t in terms), strict=True))

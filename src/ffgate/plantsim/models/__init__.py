@@ -22,8 +22,9 @@ BUILT_IN: dict[str, Callable[[Options], Unit]] = {
 
 
 def _read_by_kind(value: Any, _: object, info: ValidationInfo) -> Any:
-    is_column = value.keys() & ColumnFile.model_fields.keys() - ProcessFile.model_fields.keys()
-    return (ColumnFile if is_column else ProcessFile).model_validate(value, context=info.context)
+    column_only = ColumnFile.model_fields.keys() - ProcessFile.model_fields.keys()
+    kind = ColumnFile if column_only & value.keys() else ProcessFile
+    return kind.model_validate(value, context=info.context)
 
 
 _AnyFile = RootModel[Annotated[ColumnFile | ProcessFile, WrapValidator(_read_by_kind)]]

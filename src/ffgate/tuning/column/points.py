@@ -74,4 +74,6 @@ def _as_fraction(name: str, signal: Signal, percent: bool) -> Signal:
             "it is not in percent" if percent else "if the analysers read percent, give --percent"
         )
         raise InputError(f"{name} is about {usual:.4g}, too high for a mole fraction; {mend}")
+    if percent and name == "top" and usual < 1:
+        raise InputError(f"top is about {usual:.4g}, which is a fraction; leave out --percent")
     return replace(signal, values=signal.values / 100) if percent else signal

@@ -86,7 +86,8 @@ def _block_means(signal: Signal, edges: Floats) -> Floats:
 
     def by_block(values: Floats) -> Floats:
         integral = np.append(0, np.cumsum(values * np.diff(times)))
-        return np.diff(np.interp(edges, times, integral))
+        sums: Floats = np.diff(np.interp(edges, times, integral))
+        return sums
 
     known = by_block(good.astype(float))
     known[known < np.diff(edges) / 2] = np.nan
