@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests against node-opcua are skipped where there is no Node.js.
+NODE_OPCUA := $(if $(shell command -v npm),tests/node/node_modules/.package-lock.json)
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs bench
 
 demo: .venv/.run
 	$(BIN)/ffgate demo
 
-test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+test: .venv/.dev $(NODE_OPCUA)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -15,15 +17,26 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.run
+	$(BIN)/python docs/generate.py
+
+bench: .venv/.dev tests/node/node_modules/.package-lock.json
+	$(BIN)/python -m bench.site
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "ffgate needs Python 3.11 or later; name one, as in: make demo PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e .
+	@echo "Installing ffgate into .venv, which takes a minute the first time"
+	@$(BIN)/pip install -q -e .
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e '.[dev]'
+	@echo "Installing ffgate and its test tools into .venv"
+	@$(BIN)/pip install -q -e '.[dev]'
 	@touch $@ .venv/.run
+
+tests/node/node_modules/.package-lock.json: tests/node/package-lock.json
+	cd tests/node && npm ci --no-audit --no-fund

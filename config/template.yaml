@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=ffgate.schema.json
 # A starting point for a real plant. docs/config.md explains every key, and docs/commissioning.md
 # the steps:  ffgate check FILE,  ffgate run --shadow FILE,  ffgate run FILE
 version: 1

@@ -86,7 +86,9 @@ class Range(Section):
     """`[low, high]` or `{low: ..., high: ...}`."""
 
     low: Number
+    """The lower end."""
     high: Number
+    """The upper end."""
 
     @model_validator(mode="before")
     @classmethod

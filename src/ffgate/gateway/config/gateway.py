@@ -20,6 +20,7 @@ class Config(Section):
     version: Version
     """The version of this format."""
     server: Server
+    """The OPC UA server."""
     scan: Scan | None = None
     """The scan time of every loop that does not set its own."""
     http: str | None = "127.0.0.1:9464"

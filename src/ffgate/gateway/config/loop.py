@@ -22,7 +22,7 @@ def _parse_rate(value: object) -> float:
 
 
 class Limits(Range):
-    """The limits of `output`."""
+    """In the units of `output`."""
 
     rate: Annotated[float, BeforeValidator(_parse_rate)] | None = None
     """The fastest move, such as `2/s` or `30/min`. A plain number is per second."""
@@ -50,7 +50,9 @@ class Loop(Section):
     scan: Scan | None = None
     """This loop's own scan time."""
     tags: Tags
+    """The loop's node ids."""
     limits: Limits
+    """The limits of `output`."""
     pid: PidTuning | None = None
     """ffgate's own PID, for the `controller` wiring."""
     readback_delay: Duration | None = None

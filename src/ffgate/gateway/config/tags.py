@@ -22,6 +22,7 @@ class Condition(Section):
     """A Boolean tag's id, or `{node: ID, equals: VALUE}`."""
 
     node: NodeId
+    """The tag. Without `equals` it must read 0 or 1."""
     equals: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] = ()
     """The number or text that means true, or a list of them."""
 

@@ -1,0 +1,120 @@
+"""Writes the config's JSON Schema and its reference tables from the pydantic models: make docs"""
+
+import json
+from pathlib import Path
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from ffgate.common.units import NUMBER, format_duration
+from ffgate.gateway.config import Config
+
+ROOT = Path(__file__).parents[1]
+SCHEMA, PAGE = ROOT / "config" / "ffgate.schema.json", ROOT / "docs" / "config.md"
+MARKER = "<!-- `make docs` writes what follows from the schema. -->\n"
+
+TEXT, PLAIN_NUMBER = {"type": "string"}, {"type": "number"}
+VARIABLE = {"type": "string", "pattern": r"\$\{"}
+PAIR = {"type": "array", "minItems": 2, "maxItems": 2}
+TIME = {"type": "string", "pattern": rf"^({NUMBER}) *(ms|s|min|h)$"}
+# The forms that validators take beside a section's own, and beside a key's own type.
+SHORTHANDS = {"Range": PAIR, "Limits": PAIR, "Condition": TEXT, "Security": {"const": "none"}}
+ALSO = {"rate": TEXT, "trim": PLAIN_NUMBER, "http": {"type": ["integer", "boolean"]}}
+SECTIONS = {
+    "Config": "The top level",
+    "Server": "`server`",
+    "Security": "`server.security`",
+    "Login": "`server.login`",
+    "Loop": "A loop",
+    "Tags": "`tags`",
+    "Condition": "`remote`, `auto` and `enable`",
+    "Limits": "`limits`",
+    "PidTuning": "`pid`",
+    "Signal": "A term's input",
+    "GainTerm": "`kind: gain`",
+    "RateTerm": "`kind: rate`",
+    "RatioTerm": "`kind: ratio`",
+    "ColumnTerm": "`kind: column`",
+    "Fraction": "A composition tag of a column term",
+}
+
+
+class Untitled(GenerateJsonSchema):
+    def field_title_should_be_set(self, _):
+        return False
+
+
+def sections():
+    top = Config.model_json_schema(schema_generator=Untitled)
+    return {"Config": top, **top.pop("$defs")}
+
+
+def is_time(schema):
+    return "500ms" in schema.get("examples", ())
+
+
+def forms(schema):
+    """What may stand in a file, where the schema describes the value after it was read."""
+    if "anyOf" in schema:
+        return [form for option in schema["anyOf"] for form in forms(option)]
+    if is_time(schema):
+        return [TIME, {"const": 0}]
+    if schema.get("type") == "array":
+        item = {"type": ["string", "number", "boolean"]}
+        return [item, {"type": "array", "items": item, "minItems": 1}]
+    name = schema.get("$ref", "").rpartition("/")[2]
+    kept = ("$ref", "type", "enum", "const", "additionalProperties")
+    own = {key: schema[key] for key in kept if key in schema}
+    return [own, SHORTHANDS[name]] if name in SHORTHANDS else [own]
+
+
+def json_schema():
+    definitions = sections()
+    for section in definitions.values():
+        for key, field in section["properties"].items():
+            options = [*forms(field), *([ALSO[key]] if key in ALSO else []), VARIABLE]
+            section["properties"][key] = {"description": field["description"], "anyOf": options}
+    draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(draft | definitions.pop("Config") | {"$defs": definitions}, indent=1) + "\n"
+
+
+def default_of(key, field, section):
+    default = field.get("default")
+    if key in section.get("required", ()):
+        return "required"
+    if default in (None, []):
+        return ""
+    if is_time(field):
+        return f"`{format_duration(default)}`"
+    return (
+        f"`{default:g}`" if isinstance(default, float) else f"`{default}`".replace("False", "false")
+    )
+
+
+def reference():
+    definitions, lines = sections(), []
+    of_any_input = definitions["Signal"]["properties"]
+    for name, title in SECTIONS.items():
+        section = definitions[name]
+        fields = section["properties"]
+        about = section.get("description", "") if name != "Config" else ""
+        if name != "Signal" and "input" in fields:
+            fields = {key: field for key, field in fields.items() if key not in of_any_input}
+            about += " It also takes the keys of [an input](#a-terms-input)."
+        lines += ["", f"### {title}", *(["", about] if about else [])]
+        lines += ["", "| key | default | meaning |", "|---|---|---|"]
+        for key, field in fields.items():
+            meaning = field["description"]
+            choices = field.get("enum", ())
+            if any(f"`{choice}`" not in meaning for choice in choices):
+                meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+            lines.append(f"| `{key}` | {default_of(key, field, section)} | {meaning} |")
+    return "\n".join(lines) + "\n"
+
+
+def page():
+    return PAGE.read_text("utf-8").partition(MARKER)[0] + MARKER + reference()
+
+
+if __name__ == "__main__":
+    SCHEMA.write_text(json_schema(), "utf-8")
+    PAGE.write_text(page(), "utf-8")
