@@ -10,7 +10,9 @@ from typing import Annotated
 import typer
 
 from ffgate.cli.logs import start_logging
-from ffgate.cli.output import JsonOption, print_json, print_table, progress
+from ffgate.cli.output import JsonOption, note, print_json, print_table, progress
+from ffgate.cli.signals import run_until_stopped
+from ffgate.common.errors import InputError
 from ffgate.common.files import check_writable
 
 
@@ -22,8 +24,41 @@ def demo(
         Path | None, typer.Option(help="The HTML report. Default: ffgate-demo-MODEL.html.")
     ] = None,
     json: JsonOption = False,
+    live: Annotated[
+        bool, typer.Option("--live", help="Keep running, with a page to watch and upset it from.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="The live page's. Default: 9464, or any that is free."),
+    ] = None,
 ) -> None:
     """Run a simulated plant with feedback alone and with feedforward, and compare the two."""
+    if live and (json or report):
+        raise InputError("--live makes no report; leave out --json and --report")
+    if port is not None and not live:
+        raise InputError("--port is for the live page; add --live")
+    if live:
+        _serve_live(model, port)
+    else:
+        _compare(model, report, json)
+
+
+def _serve_live(model: str, port: int | None) -> None:
+    from ffgate.demo.live import live_demo
+    from ffgate.demo.play import scenarios_of
+
+    async def serve() -> None:
+        async with live_demo(model, port) as running:
+            print(f"The {model} is live at {running.http_url}/", flush=True)
+            note("Ctrl-C stops it.")
+            await running.run_forever()
+
+    scenarios_of(model)
+    start_logging()
+    run_until_stopped(serve())
+
+
+def _compare(model: str, report: Path | None, json: bool) -> None:
     from ffgate.demo.play import play, scenarios_of
     from ffgate.demo.results import as_json, save_report, table
 

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +11,24 @@ import typer
 
 from ffgate.cli.logs import start_logging
 from ffgate.cli.signals import on_hangup, run_until_stopped
+from ffgate.common.addresses import host_and_port
+from ffgate.common.errors import InputError, UserError
 
 log = logging.getLogger(__name__)
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def _address_or_off(http: str | None) -> str | None:
+    try:
+        if http and http != "off":
+            host_and_port(http)
+    except InputError as error:
+        raise typer.BadParameter(f"{error}, or off") from None
+    return http
 
 
 def run(
@@ -22,6 +39,18 @@ def run(
     watch: Annotated[
         bool, typer.Option("--watch", help="Apply the file whenever it changes, as SIGHUP does.")
     ] = False,
+    http: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            envvar="FFGATE_HTTP",
+            callback=_address_or_off,
+            help="Serve the page and the metrics here, whatever the config's `http` says.",
+        ),
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="FFGATE_LOG_FORMAT", help="json is one object a line.")
+    ] = LogFormat.TEXT,
 ) -> None:
     """Run the gateway."""
 
@@ -29,7 +58,7 @@ def run(
         from ffgate.gateway import Gateway
         from ffgate.gateway.reload import ConfigFile
 
-        file = ConfigFile(config, watch=watch)
+        file = ConfigFile(config, watch=watch, http=http)
         on_hangup(file.request_reload)
         gateway = Gateway(file.load(), shadow=shadow)
         gc.freeze()  # what is loaded by now lives for ever: collections need not walk it
@@ -38,6 +67,12 @@ def run(
             await gateway.run_forever()
             following.cancel()
 
-    start_logging()
-    run_until_stopped(serve())
+    start_logging(as_json=log_format == LogFormat.JSON)
+    try:
+        run_until_stopped(serve())
+    except UserError as error:
+        if log_format == LogFormat.TEXT:
+            raise
+        log.error("%s", error)
+        raise typer.Exit(error.exit_code) from None
     log.info("stopped; the DCS takes each loop back when its watchdog runs out")

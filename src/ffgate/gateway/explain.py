@@ -2,7 +2,6 @@
 
 import math
 
-from ffgate.gateway.config.tags import Tags
 from ffgate.gateway.control.loops import LoopBank
 from ffgate.gateway.control.states import Cause, Hold
 from ffgate.gateway.control.terms import Terms
@@ -17,6 +16,10 @@ _CAUSES = {
     Cause.LOCAL: "remote is false",
     Cause.REMOTE: "remote is true",
 }
+PID_AT_ITS_LIMIT = (
+    "the PID sits at its own limit while the valve has room, which leaves an offset; "
+    "widen the PID's output range, or give the tags pid_low and pid_high"
+)
 
 
 def tag_fault(image: Image, tag: int) -> str:
@@ -35,7 +38,7 @@ def tag_fault(image: Image, tag: int) -> str:
 
 def why_state(bank: LoopBank, index: int, cause: Cause, tag: int, image: Image) -> str:
     tags, node = bank.configs[index].tags, image.nodes[tag]
-    role = next((role for role in Tags.model_fields if tags.node(role) == node), "")
+    role = next((role for role, _ in tags if tags.node(role) == node), "") if tag else ""
     if cause == Cause.BAD_TAG:
         mend = ""
         if role == "remote" and (tag in image.text or math.isfinite(image.value[tag])):
@@ -48,6 +51,17 @@ def why_state(bank: LoopBank, index: int, cause: Cause, tag: int, image: Image) 
     if cause == Cause.REMOTE and tags.remote is None:
         return "a bias with no remote tag is always active"
     return _CAUSES[cause]
+
+
+def why_limited(bank: LoopBank, index: int) -> str:
+    law = bank.law
+    if law.held_downstream[index]:
+        return f"a limit or an override in the DCS holds the valve at {law.readback[index]:g}"
+    if law.output[index] >= law.high[index]:
+        return f"the output is at its high limit, {law.high[index]:g}"
+    if law.output[index] <= law.low[index]:
+        return f"the output is at its low limit, {law.low[index]:g}"
+    return "the output moves at its rate limit"
 
 
 def why_held(terms: Terms, index: int, image: Image) -> str:

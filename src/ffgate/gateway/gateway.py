@@ -13,7 +13,8 @@ from ffgate.gateway.image import Image
 from ffgate.gateway.opcua.link import Link
 from ffgate.gateway.opcua.needs import Needs
 from ffgate.gateway.scan import Scanner
-from ffgate.gateway.web.server import serve_http
+from ffgate.gateway.web.server import Addon, serve_http
+from ffgate.gateway.web.watcher import Watcher
 
 log = logging.getLogger(__name__)
 
@@ -31,19 +32,23 @@ class Gateway:
         needs = Needs.of(config, self._image, read_only=shadow)
         self._link = Link(config.server, self._image, needs)
         self._scanner = Scanner(control, self._link, needs.clock)
+        self._clock = needs.clock
         self._exits = AsyncExitStack()
         self._tasks: list[asyncio.Task[None]] = []
         self.http_url: str | None = None
-        """Where `/metrics` is served, once entered."""
+        """Where the page and `/metrics` are served, once entered."""
 
     async def __aenter__(self) -> Self:
-        if self._config.http:
-            http = serve_http(self._config, self._scanner, self._link)
-            self.http_url = await self._exits.enter_async_context(http)
-            log.info("metrics and health at %s", self.http_url)
-        _warn_of_unused_tags(self._config)
         # The scan comes first, so that it has stopped writing before the session closes.
-        self._tasks = [asyncio.create_task(part.run()) for part in (self._scanner, self._link)]
+        parts: list[Scanner | Link | Watcher] = [self._scanner, self._link]
+        if self._config.http:
+            watcher = Watcher(self._scanner, self._link, self._clock)
+            parts.append(watcher)
+            http = serve_http(self._config, self._scanner, self._link, watcher, self._addon())
+            self.http_url = await self._exits.enter_async_context(http)
+            log.info("page, metrics and health at %s", self.http_url)
+        _warn_of_unused_tags(self._config)
+        self._tasks = [asyncio.create_task(part.run()) for part in parts]
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -71,6 +76,9 @@ class Gateway:
             _warn_of_unused_tags(config)
         for change in changes or ["nothing has changed"]:
             log.info("config: %s", change)
+
+    def _addon(self) -> Addon:
+        return Addon()
 
 
 def _warn_of_unused_tags(config: Config) -> None:

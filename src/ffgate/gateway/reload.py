@@ -15,14 +15,18 @@ _LOOK_EVERY = 0.5
 
 
 class ConfigFile:
-    def __init__(self, path: Path, *, watch: bool) -> None:
-        self._path, self._watch = path, watch
+    def __init__(self, path: Path, *, watch: bool, http: str | None = None) -> None:
+        """`http`, an address or `off`, stands in for the file's."""
+        self._path, self._watch, self._http = path, watch, http
         self._requested = asyncio.Event()
         self._loaded: object = None
 
     def load(self) -> Config:
         self._loaded = self._signature()
-        return load_config(self._path)
+        config = load_config(self._path)
+        if self._http:
+            return config.model_copy(update={"http": None if self._http == "off" else self._http})
+        return config
 
     def request_reload(self) -> None:
         self._requested.set()

@@ -1,1 +1,1 @@
-"""Metrics and health over HTTP. Nothing here can change a loop."""
+"""The page, its API, metrics and health over HTTP. Nothing here can change a loop."""

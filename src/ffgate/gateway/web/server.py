@@ -1,10 +1,14 @@
 """The HTTP routes."""
 
 import asyncio
-from collections.abc import AsyncIterator
+import logging
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import NamedTuple
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from ffgate.common.addresses import host_and_port, http_url, why_no_http
@@ -13,11 +17,42 @@ from ffgate.gateway.config import Config
 from ffgate.gateway.opcua.link import Link
 from ffgate.gateway.scan import Scanner
 from ffgate.gateway.timing import steady_time
+from ffgate.gateway.web.api import Api
+from ffgate.gateway.web.files import asset_routes, file_route
 from ffgate.gateway.web.metrics import Snapshot
+from ffgate.gateway.web.watcher import Watcher
+
+log = logging.getLogger(__name__)
+# A port scan, or HTTPS on this port, is no defect of ours and deserves no traceback.
+log.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], HttpProcessingError))
+
+_STATIC = Path(__file__).with_name("static")
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+class Addon(NamedTuple):
+    """What the demo adds to the page. A gateway alone has none."""
+
+    head: str = ""
+    routes: Sequence[web.RouteDef] = ()
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
 
 
 @asynccontextmanager
-async def serve_http(config: Config, scanner: Scanner, link: Link) -> AsyncIterator[str]:
+async def serve_http(
+    config: Config, scanner: Scanner, link: Link, watcher: Watcher, addon: Addon
+) -> AsyncIterator[str]:
     """Yields the base URL."""
 
     async def metrics(_: web.Request) -> web.Response:
@@ -39,7 +74,10 @@ async def serve_http(config: Config, scanner: Scanner, link: Link) -> AsyncItera
 
     app = web.Application()
     app.add_routes(web.get(f"/{route.__name__}", route) for route in (metrics, healthz, readyz))
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+    app.add_routes([file_route("/", _STATIC / "index.html", addon.head), *asset_routes(_STATIC)])
+    app.add_routes([*Api(watcher, link).routes(), *addon.routes])
+    app.on_response_prepare.append(_add_headers)
+    runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=0.5)
     await runner.setup()
     try:
         address = config.http or ""
@@ -47,7 +85,7 @@ async def serve_http(config: Config, scanner: Scanner, link: Link) -> AsyncItera
         try:
             await web.TCPSite(runner, host, port).start()
         except (OSError, UnicodeError) as error:
-            raise RunError(why_no_http(address, error)) from None
+            raise RunError(f"{why_no_http(address, error)}, or --http") from None
         yield http_url(host, runner.addresses[0][1])
     finally:
         await runner.cleanup()

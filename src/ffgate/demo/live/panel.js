@@ -1,0 +1,122 @@
+// The demo's panel. It shows the knobs of the loop in view, and those of the whole plant.
+
+import { Refusal, ask, html, place, query, show } from "./dom.js";
+
+const HINT = "Move a disturbance, then switch feedforward off and move it back.";
+
+const panel = html("aside", { id: "panel", class: "card", "aria-label": "Demo panel" });
+const message = html("p", { id: "refused", role: "alert" });
+const inputs = new Map();
+const faultButtons = new Map();
+let desk = await ask("demo");
+const loops = [...new Set(desk.knobs.map((knob) => knob.loop).filter(Boolean))];
+let loop = null;
+let orders = Promise.resolve();
+
+// One at a time, so that quick presses arrive in order. A refusal is shown beside its cause.
+function send(order, source) {
+  orders = orders.then(async () => {
+    const headers = { "Content-Type": "application/json" };
+    try {
+      desk = await ask("demo", { method: "POST", headers, body: JSON.stringify(order()) });
+      message.remove();
+    } catch (error) {
+      show(message, `▲ Not done: ${error instanceof Refusal ? error.message : "no answer"}.`);
+      source.after(message);
+    }
+    update(source);
+  });
+}
+
+function button(label, action, attributes = {}) {
+  const element = html("button", { type: "button", ...attributes }, label);
+  element.addEventListener("click", action);
+  return element;
+}
+
+const valueOf = (target) => desk.knobs.find((knob) => knob.target === target).value;
+const tidy = (value) => Number(value.toPrecision(6));
+
+function control({ target, label, unit, step, low, high }) {
+  const row = html("div", { class: "knob" }, html("label", { for: target }, label));
+  const turn = (value) => send(() => ({ knobs: { [target]: value() } }), row);
+  const kind = step ? { type: "number", step: "any" } : { type: "checkbox", role: "switch" };
+  const input = html("input", { id: target, ...kind });
+  inputs.set(target, input);
+  input.addEventListener("change", () => {
+    const value = step ? input.valueAsNumber : Number(input.checked);
+    if (Number.isNaN(value)) update(row);
+    else turn(() => value);
+  });
+  const nudge = (by) => () =>
+    turn(() => Math.min(high, Math.max(low, Number((valueOf(target) + by).toFixed(9)))));
+  if (step) {
+    const lower = button("−", nudge(-step), { "aria-label": `Lower ${label}` });
+    const raise = button("+", nudge(step), { "aria-label": `Raise ${label}` });
+    row.append(lower, input, raise);
+    if (unit) row.firstChild.append(html("span", { class: "note" }, ` ${unit}`));
+  } else {
+    row.append(input);
+  }
+  return row;
+}
+
+function build() {
+  const wanted = loops.includes(place().loop) ? place().loop : (loop ?? loops[0]);
+  if (wanted === loop) return;
+  loop = wanted;
+  inputs.clear();
+  faultButtons.clear();
+  const mine = (item) => [null, loop].includes(item.loop);
+  const knobs = desk.knobs.filter(mine);
+  const group = (name) => [
+    html("h2", {}, name),
+    ...knobs.filter((knob) => knob.group === name).map(control),
+  ];
+  const faults = html("div", { class: "faults" });
+  for (const { label, cue } of desk.faults.filter(mine)) {
+    faultButtons.set(cue, button(label, () => send(() => ({ fault: cue }), faults)));
+  }
+  faults.append(...faultButtons.values());
+  const restore = button("Restore all settings", () => send(() => ({ restore: true }), restore));
+  const tab = (name) =>
+    html("a", { href: `#${query({ loop: name })}`, "aria-current": name === loop && "true" }, name);
+  panel.replaceChildren(
+    html("h1", {}, `Demo ${desk.model}`),
+    html("p", { class: "note" }, `Simulated, at ${desk.speed} times real speed. ${HINT}`),
+    html("nav", { class: "choices" }, loops.length > 1 && loops.map(tab)),
+    ...[...new Set(knobs.map((knob) => knob.group))].flatMap(group),
+    html("h2", {}, "Faults, for a few seconds"),
+    faults,
+    restore,
+  );
+  update();
+}
+
+// An input that is being typed in is left alone, unless it is the one just answered.
+function update(answered) {
+  for (const [target, input] of inputs) {
+    if (input.type === "checkbox") input.checked = valueOf(target) === 1;
+    else if (input !== document.activeElement || answered?.contains(input)) {
+      input.value = tidy(valueOf(target));
+    }
+  }
+  for (const [cue, element] of faultButtons) {
+    element.disabled = desk.playing !== null;
+    element.setAttribute("aria-pressed", cue === desk.playing);
+  }
+}
+
+function poll() {
+  orders = orders.then(async () => {
+    desk = await ask("demo").catch(() => desk);
+    setTimeout(poll, 1000);
+    update();
+  });
+}
+
+document.body.append(panel);
+if (!location.href.includes("#")) location.replace(`#${query({ loop: loops[0] })}`);
+addEventListener("hashchange", build);
+build();
+poll();

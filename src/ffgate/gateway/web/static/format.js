@@ -1,0 +1,36 @@
+// Numbers and times in words.
+
+const UNKNOWN = "—";
+
+// About four digits of `scale`, so that a value keeps its decimals as it moves.
+export function number(value, scale = value) {
+  if (value == null) return UNKNOWN;
+  const size = Math.abs(scale || value) || 1;
+  const extreme = Math.abs(value) >= 1e7 || (size < 1e-4 && value !== 0);
+  const decimals = Math.min(7, Math.max(0, 4 - Math.ceil(Math.log10(size))));
+  const text = extreme ? value.toExponential(2) : value.toFixed(decimals);
+  return text.replace(/^-/, Number(text) === 0 ? "" : "−");
+}
+
+export const plain = (value) => String(Number(value.toPrecision(7))).replace(/^-/, "−");
+
+export const signed = (value, scale) => number(value, scale).replace(/^(?=[\d.]*[1-9])/, "+");
+
+export const count = (value) => value.toLocaleString("en");
+
+export function duration(seconds) {
+  const [size, unit] = seconds >= 3600 ? [3600, "h"] : seconds >= 60 ? [60, "min"] : [1, "s"];
+  return `${Number((seconds / size).toPrecision(3))} ${unit}`;
+}
+
+export function moment(seconds, clock) {
+  if (seconds == null) return UNKNOWN;
+  if (clock === "wall") return new Date(1000 * seconds).toLocaleTimeString("en-GB");
+  const two = (part) => String(Math.floor(part % 60)).padStart(2, "0");
+  return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}`;
+}
+
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1);
+
+// A node id without its namespace, where it has a readable name.
+export const tagName = (node) => node.match(/(?:^|;)s=(.+)/s)?.[1] ?? node;

@@ -1,0 +1,152 @@
+// Strip charts. Pens differ in weight and dash, which leaves colour for what is abnormal.
+
+import { byId, choice, html, show, svg } from "./dom.js";
+import { duration, moment, number, plain, tagName } from "./format.js";
+
+const WINDOWS = [60, 300, 900, 3600, 4 * 3600, 12 * 3600, 48 * 3600];
+const TIME_STEPS = [15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400];
+const SCANS_IN_VIEW = 250;
+const GAP_IN_SAMPLES = 6;
+const MARGIN = { left: 58, right: 10, top: 6, bottom: 6 };
+const charts = byId("charts");
+
+let latest = null;
+let pointerX = null;
+
+export function windowFor(loop, where) {
+  const chosen = WINDOWS.find((seconds) => seconds === Number(where.window));
+  return chosen ?? WINDOWS.find((s) => s >= SCANS_IN_VIEW * loop.scan) ?? WINDOWS.at(-1);
+}
+
+export function drawTrends(view) {
+  latest = view;
+  const { loop, trend, seconds, gateway, where } = view;
+  const useful = (s) => s === seconds || (s <= trend.span * 1.01 && s >= 10 * trend.interval);
+  const windows = WINDOWS.filter(useful);
+  show(byId("windows"), windows.map((s) => choice(duration(s), { ...where, window: s }, s === seconds)));
+
+  // The present values end each pen, since a large site's samples are seconds apart.
+  const end = Math.max(gateway.time, trend.time.at(-1) ?? 0);
+  const times = [...trend.time, end];
+  const width = charts.clientWidth;
+  const x = scale(end - seconds, end, MARGIN.left, width - MARGIN.right);
+  const away = (time) => Math.abs(x(time) - pointerX);
+  const nearest = times.reduce((best, time, i) => (away(time) < away(times[best]) ? i : best), 0);
+  const cursor = pointerX === null ? null : nearest;
+  const ticks = timeTicks(end - seconds, end, width);
+  const frame = { times, x, width, cursor, ticks, gap: GAP_IN_SAMPLES * trend.interval };
+
+  const pen = (label, key, style) => ({ label, style, values: [...trend[key], loop[key]] });
+  const { low, high } = loop.limits;
+  const process = [pen("Setpoint", "setpoint", "dashed"), pen("PV", "pv", "main")];
+  const valve = [
+    pen("Readback", "readback", "broad"),
+    pen("PID output", "pid_output", "dashed"),
+    pen("Output", "output", "main"),
+  ];
+  const present = new Map(loop.terms.flatMap((t) => t.inputs.map((i) => [i.tag, i.value])));
+  const inputs = Object.entries(trend.inputs).map(([tag, values]) => ({
+    label: tagName(tag),
+    style: "main",
+    values: [...values, present.get(tag)],
+  }));
+  const output = { size: high - low, limits: [low, high] };
+  show(
+    charts,
+    "pv" in loop.tags && chart(frame, process, 170, { size: loop.setpoint }),
+    chart(frame, valve, 150, output),
+    chart(frame, [pen("Trim", "trim", "main")], 90, { size: output.size }),
+    inputs.map((input) => chart(frame, [input], 70, {})),
+    timeAxis(frame, gateway.clock),
+  );
+}
+
+const scale = (from, to, start, end) => (value) =>
+  start + ((value - from) / (to - from)) * (end - start);
+
+function multiples(step, low, high) {
+  const first = Math.ceil(low / step);
+  const length = Math.min(20, Math.max(0, Math.floor(high / step) - first + 1));
+  return Array.from({ length }, (_, index) => (first + index) * step);
+}
+
+function timeTicks(start, end, width) {
+  const step = TIME_STEPS.find((step) => (width * step) / (end - start) >= 90);
+  return multiples(step ?? TIME_STEPS.at(-1), Math.max(0, start), end);
+}
+
+// A steady value is given a hundredth of its size, so that rounding does not look like a swing.
+function valueAxis(pens, size, height) {
+  const known = pens.flatMap((pen) => pen.values).filter((value) => value != null);
+  const [least, most] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 0];
+  const middle = (least + most) / 2;
+  const span = 1.2 * Math.max(most - least, Math.abs(size || middle || 1) / 100);
+  const rough = span / Math.max(3, height / 30);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
+  const [low, high] = [middle - span / 2, middle + span / 2];
+  return { low, high, levels: multiples(step, low, high) };
+}
+
+function chart(frame, pens, height, { size, limits = [] }) {
+  const { times, x, width, cursor, ticks } = frame;
+  const { low, high, levels } = valueAxis(pens, size, height);
+  const [left, right] = [MARGIN.left, width - MARGIN.right];
+  const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
+  const y = scale(low, high, bottom, top);
+  const across = (value, style) => svg("path", { class: style, d: `M${left} ${y(value)}H${right}` });
+  const down = (time, style) => svg("path", { class: style, d: `M${x(time)} ${top}V${bottom}` });
+  const label = (text, x, y) => svg("text", { x, y, "text-anchor": "end" }, text);
+  const key = ({ label, style, values }) =>
+    html(
+      "span",
+      {},
+      svg("svg", { class: "key" }, svg("path", { class: `pen ${style}`, d: "M0 5H24" })),
+      html("span", { class: "name" }, label),
+      html("b", {}, number(values.at(cursor ?? -1), size)),
+    );
+  return html(
+    "figure",
+    {},
+    html("figcaption", {}, pens.map(key).reverse()),
+    svg(
+      "svg",
+      { width, height, role: "img", "aria-label": `Trend of ${pens.map((pen) => pen.label)}` },
+      svg("rect", { class: "plot", x: left, y: top, width: right - left, height: bottom - top }),
+      ticks.map((time) => down(time, "grid")),
+      levels.flatMap((level) => [across(level, "grid"), label(plain(level), left - 6, y(level) + 4)]),
+      limits
+        .filter((limit) => low < limit && limit < high)
+        .flatMap((limit) => [across(limit, "limit"), label("limit", left + 32, y(limit) - 3)]),
+      pens.map((pen) => svg("path", { class: `pen ${pen.style}`, d: trace(frame, pen.values, y) })),
+      cursor !== null && down(times[cursor], "cursor"),
+    ),
+  );
+}
+
+// The pen lifts wherever a value or a stretch of time is missing.
+function trace({ times, x, gap }, values, y) {
+  const move = (value, i) => {
+    if (value == null || x(times[i]) < MARGIN.left) return "";
+    const joined = values[i - 1] != null && x(times[i - 1]) >= MARGIN.left;
+    const verb = joined && times[i] - times[i - 1] <= gap ? "L" : "M";
+    return `${verb}${x(times[i]).toFixed(1)} ${y(value).toFixed(1)}`;
+  };
+  return values.map(move).join("");
+}
+
+function timeAxis({ times, x, width, cursor, ticks }, clock) {
+  const label = (time) => {
+    const centre = Math.min(x(time), width - 28);
+    return svg("text", { x: centre, y: 11, "text-anchor": "middle" }, moment(time, clock));
+  };
+  return svg("svg", { width, height: 16 }, (cursor === null ? ticks : [times[cursor]]).map(label));
+}
+
+function point(x) {
+  pointerX = x;
+  if (latest) drawTrends(latest);
+}
+
+charts.addEventListener("pointermove", (e) => point(e.clientX - charts.getBoundingClientRect().x));
+charts.addEventListener("pointerleave", () => point(null));
