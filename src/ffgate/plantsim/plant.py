@@ -26,6 +26,8 @@ CLOCK = Tag("Clock", "Plant time", Quantity(0.0, "s", 0, 1e9))
 _PATIENCE = 2.0
 # Wall seconds a step while no gateway is in lockstep, which lets one join.
 _IDLE_STEP = 0.01
+# Outside lockstep a gateway hears a scan or two late that it has the valve.
+_BEATS_TO_HEAR = 3
 
 
 class Plant:
@@ -130,6 +132,9 @@ class Plant:
         async with asyncio.timeout(timeout):
             await self._beat.wait()
             await self.until(self._gateway_has_its_valves, within=math.inf)
+            for _ in range(0 if self._lockstep else _BEATS_TO_HEAR):
+                self._beat.clear()
+                await self._beat.wait()
 
     def fault(self, name: str, tag: str | None = None) -> AbstractAsyncContextManager[None]:
         """A fault that lasts for the `async with` block."""
