@@ -44,7 +44,8 @@ def uses_in(config: Config) -> Iterator[Use]:
                 yield Use(name, role, node, given if isinstance(given, Condition) else None)
         for label, term in loop.feedforward.items():
             for signal in term.signals:
-                yield Use(name, f"{label}.input", signal.input, signal=signal)
+                key = next((key for key, value in term if value is signal), "input")
+                yield Use(name, f"{label}.{key}", signal.input, signal=signal)
             if term.enable:
                 yield Use(name, f"{label}.enable", term.enable.node, term.enable)
 
