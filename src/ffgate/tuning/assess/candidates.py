@@ -8,11 +8,11 @@ import numpy as np
 from ffgate.blocks.bank import Floats
 from ffgate.tuning.assess.log import Log
 from ffgate.tuning.identify.experiment import noise_level
-from ffgate.tuning.identify.fit import Fit, Structure, refine
+from ffgate.tuning.identify.fit import Fit, Structure
 from ffgate.tuning.identify.noise import covariance
 from ffgate.tuning.identify.search import search
 from ffgate.tuning.identify.shape import Shape, free_shapes
-from ffgate.tuning.identify.structure import with_start
+from ffgate.tuning.identify.structure import on_all_samples, poor, whitened, with_start
 from ffgate.tuning.models import PathModel
 
 # Standard errors. Well above the usual 2, since the best of many lags and delays is being judged.
@@ -28,7 +28,6 @@ class Link:
     effect: Floats  # its part of the load
     leftover: Floats  # what it does not explain, less the baselines
     significance: float  # its gain, in standard errors
-    gain_error: float
     twin: str | None = None  # a signal that explains the same part of the load better
 
 
@@ -47,7 +46,7 @@ class Linker:
             links[name] = self.link(name, self._log.load)
         alone, accepted = dict(links), dict[str, Link]()
         while strong := [n for n in names if n not in accepted and links[n].significance > 2.5]:
-            best = min(strong, key=lambda name: float(np.var(links[name].leftover)))
+            best = min(strong, key=lambda name: self._shortfall(links[name]))
             accepted[best] = links[best]
             for name in list(accepted) if len(accepted) > 1 else ():
                 accepted[name] = self.link(name, self._without(accepted, name))
@@ -67,6 +66,10 @@ class Linker:
                     links[name] = replace(in_its_place, twin=twin)
         return links
 
+    def _shortfall(self, link: Link) -> float:
+        """Between signals that explain as much, the one with less delay is the likelier cause."""
+        return float(np.var(link.leftover)) * (1 + 0.05 * link.model.delay / self._window)
+
     def _without(self, links: dict[str, Link], *but: str | None) -> Floats:
         return self._log.load - sum(link.effect for name, link in links.items() if name not in but)
 
@@ -74,23 +77,22 @@ class Linker:
         experiment = self._log.experiment(name, load)
         working = experiment.thinned(4000)
         fit = with_start(search(working, self._structure, self._longest), self._longest)[0]
-        if working is not experiment:
-            fit = refine(
-                experiment, fit.structure, fit.lags, fit.delays, longest=self._longest, steps=5
-            )
+        fit = whitened(fit, self._longest) if poor(fit) else fit
+        fit = on_all_samples(fit, experiment, self._longest)
         shape = free_shapes(fit)[0]
         effect = shape.response(self._log.moves(name), self._log.grid.times)
         leftover = np.zeros_like(load)
-        leftover[self._log.valid] = fit.strip((load - effect)[self._log.valid])
+        unexplained = (load - effect)[self._log.valid]
+        leftover[self._log.valid] = fit.plain().strip(unexplained)
         # The noise is what the free shape leaves, not the plain one's misfit.
-        error = float(np.sqrt(covariance(replace(fit, residual=leftover[self._log.valid]))[0, 0]))
+        error = float(np.sqrt(covariance(replace(fit, residual=fit.strip(unexplained)))[0, 0]))
         model = PathModel(
             float(fit.gains[0]),
             (float(fit.lags[0]),),
             max(float(fit.delays[0]) - self._log.grid.step / 2, 0.0),
             fit.structure.integrating,
         )
-        return Link(model, shape, effect, leftover, abs(model.gain) / (error or 1e-300), error)
+        return Link(model, shape, effect, leftover, abs(model.gain) / (error or 1e-300))
 
     def follows(self, name: str, leader: str) -> bool:
         """Whether `name` is an effect of `leader`, such as a flow that the valve sets."""

@@ -19,6 +19,7 @@ from ffgate.tuning.models import PathModel, Pid
 from ffgate.tuning.reading import Recording
 
 THRESHOLD = 0.7
+_FEW_EVENTS = 4
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,8 @@ def _judge(
     advice = "feed it forward"
     if link.twin:
         advice = f"it tells the same as {link.twin}: feed only one of the two forward"
-    return Verdict(advice, True, link, index)
+    # A few moves that fall near another signal's prove nothing.
+    return Verdict(advice, not link.twin or len(index.events) >= _FEW_EVENTS, link, index)
 
 
 def _coincidence(log: Log, link: Link, index: Index) -> bool:
@@ -191,7 +193,7 @@ def _coincidence(log: Log, link: Link, index: Index) -> bool:
     rows = min(answer_rows(link, len(index.times), log.grid.step), len(log.load) // 2)
     smooth = np.convolve(link.leftover, np.ones(width := rows // 4 + 1) / width, "same")
     own, other = (np.abs(each[rows:] - each[:-rows]).max() for each in (link.effect, smooth))
-    return len(ratios) < 4 and own < (3 if len(ratios) == 1 else 1) * other
+    return len(ratios) < _FEW_EVENTS and own < (3 if len(ratios) == 1 else 1) * other
 
 
 def _with_cut(verdict: Verdict, cut: float) -> Verdict:

@@ -44,14 +44,15 @@ class Fit:
 
     def error(self) -> Floats:
         """The PV less the model, never whitened."""
-        return self._plain().strip(self.experiment.pv - self.columns() @ self.gains)
+        return self.plain().strip(self.experiment.pv - self.columns() @ self.gains)
 
     def unexplained(self) -> float:
         """The share of the PV's movement that the model misses. White noise is no movement."""
-        error, pv = self.error(), self._plain().strip(self.experiment.pv)
+        error, pv = self.error(), self.plain().strip(self.experiment.pv)
         return float(error[1:] @ error[:-1]) / (abs(float(pv[1:] @ pv[:-1])) or 1e-300)
 
-    def _plain(self) -> "Fit":
+    def plain(self) -> "Fit":
+        """For `strip` without the whitening."""
         return replace(self, structure=replace(self.structure, whitener=(1.0,)))
 
     def lively(self) -> Flags:

@@ -11,11 +11,10 @@ from ffgate.common.errors import InputError
 from ffgate.common.units import format_duration
 from ffgate.tuning.identify.experiment import Experiment, build_experiment
 from ffgate.tuning.identify.feedback import Feedback, find_feedback
-from ffgate.tuning.identify.fit import Fit, refine
-from ffgate.tuning.identify.noise import Z90, covariance, whitener
-from ffgate.tuning.identify.search import search
+from ffgate.tuning.identify.fit import Fit
+from ffgate.tuning.identify.noise import Z90, covariance
 from ffgate.tuning.identify.shape import free_shapes
-from ffgate.tuning.identify.structure import best_fits
+from ffgate.tuning.identify.structure import best_fits, on_all_samples, poor, whitened
 from ffgate.tuning.identify.trust import Case, Doubt, find_doubt, step_test
 from ffgate.tuning.identify.two_point import two_point
 from ffgate.tuning.models import PathModel
@@ -84,12 +83,10 @@ def identify(
 
     working = experiment.thinned(_WORKING_SAMPLES)
     fits = best_fits(working, integrating, progress=lambda done: progress("fitting", 0.7 * done))
-    if feedback:
-        fits = [_against_feedback(fits[0])]
-    fit = fits[0]
-    if working is not experiment:
-        progress("fitting", 0.7)
-        fit = _on_all_samples(fit, experiment)
+    if feedback or poor(fits[0]):
+        fits = [whitened(fits[0])]
+    progress("fitting", 0.7)
+    fit = on_all_samples(fits[0], experiment)
     progress("checking the fit", 0.9)
     case = Case(
         fit,
@@ -124,25 +121,6 @@ def identify(
 def _moves(experiment: Experiment, path: int) -> bool:
     held = experiment.held(path)
     return any(np.ptp(held[stretch.rows]) for stretch in experiment.stretches)
-
-
-def _against_feedback(fit: Fit) -> Fit:
-    """Feedback ties the MV to past noise, which biases a plain fit. Whitening unties them."""
-    structure = replace(fit.structure, whitener=whitener(fit.residual))
-    fits = [refine(fit.experiment, structure, fit.lags, fit.delays)]
-    best = min(fits + search(fit.experiment, structure), key=lambda each: each.cost)
-    return _rewhitened(_rewhitened(best))
-
-
-def _rewhitened(fit: Fit) -> Fit:
-    structure = replace(fit.structure, whitener=whitener(fit.error()))
-    return refine(fit.experiment, structure, fit.lags, fit.delays, steps=10)
-
-
-def _on_all_samples(fit: Fit, experiment: Experiment) -> Fit:
-    if len(fit.structure.whitener) > 1:  # made for the thinned samples
-        return _rewhitened(replace(fit, experiment=experiment))
-    return refine(experiment, fit.structure, fit.lags, fit.delays, steps=8)
 
 
 def _full_covariance(fit: Fit) -> Floats:

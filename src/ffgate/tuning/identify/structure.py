@@ -8,7 +8,7 @@ import numpy as np
 
 from ffgate.tuning.identify.experiment import Experiment
 from ffgate.tuning.identify.fit import Fit, Limits, Structure, refine, solve
-from ffgate.tuning.identify.noise import clearly_better, evidence
+from ffgate.tuning.identify.noise import clearly_better, evidence, whitener
 from ffgate.tuning.identify.search import search
 
 
@@ -23,7 +23,7 @@ def best_fits(
         return _integrating(experiment, longest)
     fits = search(experiment, Structure(), longest)
     progress(0.3)
-    if integrating is None and (_main_lag(fits[0]) > experiment.span / 6 or _poor(fits[0])):
+    if integrating is None and (_main_lag(fits[0]) > experiment.span / 6 or poor(fits[0])):
         level = _integrating(experiment, longest)
     else:
         level = []
@@ -46,14 +46,14 @@ def _main_lag(fit: Fit) -> float:
     return float(fit.lags[np.argmax(np.std(fit.columns() * fit.gains, axis=0))])
 
 
-def _poor(fit: Fit) -> bool:
+def poor(fit: Fit) -> bool:
     return fit.unexplained() > 0.05
 
 
 def _doubtful(fit: Fit) -> bool:
     """Whether a freer structure's best may lie far from this fit."""
     stretched = not fit.structure.integrating and fit.lags.max() > fit.experiment.span / 6
-    return bool(stretched) or _poor(fit)
+    return bool(stretched) or poor(fit)
 
 
 def _promising(fit: Fit, freer: Structure) -> bool:
@@ -76,7 +76,7 @@ def _integrating(experiment: Experiment, longest: Limits) -> list[Fit]:
     lagged = refine(experiment, Structure(integrating=True), half, half, longest=longest)
     better = clearly_better(lagged, pure[0], len(experiment.names))
     fits = [lagged] if better else pure
-    return fits if _poor(fits[0]) else with_start(fits, longest)
+    return fits if poor(fits[0]) else with_start(fits, longest)
 
 
 def with_start(fits: list[Fit], longest: Limits) -> list[Fit]:
@@ -134,3 +134,28 @@ def _overwhelming(richer: Fit, plainer: Fit) -> bool:
         return False
     needed = 15 if plainer.cost > 4 * richer.cost else 60
     return evidence(richer.residual, richer.cost, plainer.cost) > needed
+
+
+def whitened(fit: Fit, longest: Limits = None) -> Fit:
+    """Fits only what the residual's own past cannot foretell.
+
+    Feedback ties the MV to past noise, which biases a plain fit; unmeasured upsets blur one.
+    """
+    structure = replace(fit.structure, whitener=whitener(fit.residual))
+    fits = search(fit.experiment, structure, longest)
+    fits.append(refine(fit.experiment, structure, fit.lags, fit.delays, longest=longest))
+    return rewhitened(rewhitened(min(fits, key=lambda each: each.cost), longest), longest)
+
+
+def rewhitened(fit: Fit, longest: Limits = None) -> Fit:
+    structure = replace(fit.structure, whitener=whitener(fit.error()))
+    return refine(fit.experiment, structure, fit.lags, fit.delays, longest=longest, steps=10)
+
+
+def on_all_samples(fit: Fit, experiment: Experiment, longest: Limits = None) -> Fit:
+    """Finishes a fit that was made on `experiment`, thinned."""
+    if fit.experiment is experiment:
+        return fit
+    if len(fit.structure.whitener) > 1:
+        return rewhitened(replace(fit, experiment=experiment), longest)
+    return refine(experiment, fit.structure, fit.lags, fit.delays, longest=longest, steps=6)
