@@ -11,11 +11,11 @@ from asyncua import Client, ua
 
 SHIFTS = {
     "bump": [
-        (0, "TIC300.AUTO", False),
-        (30, "TIC300.OP", 56.0),
-        (190, "FT301.SET", 45.0),
-        (400, "TIC300.OP", 44.0),
-        (560, "FT301.SET", 35.0),
+        (60, "TIC300.AUTO", False),
+        (90, "TIC300.OP", 56.0),
+        (230, "FT301.SET", 45.0),
+        (420, "TIC300.OP", 44.0),
+        (570, "FT301.SET", 35.0),
         (770, "TIC300.OP", 50.0),
         (900, "FT301.SET", 40.0),
         (1100, "TIC300.AUTO", True),
@@ -37,7 +37,9 @@ SHIFTS = {
 
 
 async def play(shift: str) -> None:
-    async with Client(os.environ.get("FFGATE_SERVER", "opc.tcp://127.0.0.1:4840")) as client:
+    client = Client(os.environ.get("FFGATE_SERVER", "opc.tcp://127.0.0.1:4840"))
+    client.session_timeout = 60_000
+    async with client:
         namespace = await client.get_namespace_index("urn:plant")
         watched = [
             client.get_node(ua.NodeId(tag, namespace)) for tag in ("Clock", "TIC300.SP", "TIC300.PV")
@@ -51,7 +53,7 @@ async def play(shift: str) -> None:
                 now, setpoint, pv = await client.read_values(watched)
                 iae += abs(setpoint - pv) * (now - before)
             await client.get_node(ua.NodeId(tag, namespace)).write_value(value)
-    print(f"{shift}: IAE {iae:.0f}")
+    print(f"{shift} is over; the IAE was {iae:.0f}")
 
 
 if __name__ == "__main__":

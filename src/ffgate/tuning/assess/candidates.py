@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -54,30 +55,31 @@ class Linker:
                 links[name] = self.link(name, self._without(accepted))
         links |= accepted
 
-        for name in names:
-            if links[name].significance < SIGNIFICANT < alone[name].significance:
-                twin = max(
-                    set(accepted) - {name},
-                    key=lambda other: np.corrcoef(alone[name].effect, links[other].effect)[0, 1],
-                    default=None,
-                )
-                in_its_place = self.link(name, self._without(accepted, name, twin))
-                if twin and in_its_place.significance > SIGNIFICANT:
-                    links[name] = replace(in_its_place, twin=twin)
+        for name, twin in product(names, accepted):
+            weak = links[name].significance < SIGNIFICANT < links[twin].significance
+            if weak and alone[name].significance > 2.5:
+                instead = self.link(name, self._without(accepted, name, twin))
+                if np.var(instead.effect - links[twin].effect) < 0.1 * np.var(instead.effect):
+                    links[name] = replace(instead, twin=twin)
         return links
 
     def _shortfall(self, link: Link) -> float:
         """Between signals that explain as much, the one with less delay is the likelier cause."""
         return float(np.var(link.leftover)) * (1 + 0.05 * link.model.delay / self._window)
 
-    def _without(self, links: dict[str, Link], *but: str | None) -> Floats:
+    def _without(self, links: dict[str, Link], *but: str) -> Floats:
         return self._log.load - sum(link.effect for name, link in links.items() if name not in but)
 
     def link(self, name: str, load: Floats) -> Link:
         experiment = self._log.experiment(name, load)
         working = experiment.thinned(4000)
-        fit = with_start(search(working, self._structure, self._longest), self._longest)[0]
-        fit = whitened(fit, self._longest) if poor(fit) else fit
+        fits = search(working, self._structure, self._longest)
+        # Whitening takes care of an unsettled start too.
+        fit = (
+            whitened(fits[0], self._longest)
+            if poor(fits[0])
+            else with_start(fits, self._longest)[0]
+        )
         fit = on_all_samples(fit, experiment, self._longest)
         shape = free_shapes(fit)[0]
         effect = shape.response(self._log.moves(name), self._log.grid.times)

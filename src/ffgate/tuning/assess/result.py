@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ffgate.blocks.bank import Floats
 from ffgate.common.errors import InputError
@@ -186,14 +187,18 @@ def _judge(
 
 def _coincidence(log: Log, link: Link, index: Index) -> bool:
     """Many moves must be answered alike. A few must be answered by more than anything else does."""
-    ratios = np.array([event.gain_ratio for event in index.events])
-    weights = np.array([event.size**2 for event in index.events])
-    if np.average(ratios > 0.3, weights=weights) < 0.7:
+    answered = len(log.load) - link.model.residence / log.grid.step
+    events = [event for event in index.events if event.row < answered]
+    alike = [event.gain_ratio > 0.3 for event in events]
+    if not events or np.average(alike, weights=[event.size**2 for event in events]) < 0.75:
+        return True
+    # The longer the delay, the more upsets there were to choose from.
+    if link.model.delay > 2 * index.times[-1] and (len(events) < 2 or link.significance < 12):
         return True
     rows = min(answer_rows(link, len(index.times), log.grid.step), len(log.load) // 2)
-    smooth = np.convolve(link.leftover, np.ones(width := rows // 4 + 1) / width, "same")
+    smooth = uniform_filter1d(link.leftover, rows // 4 + 1)
     own, other = (np.abs(each[rows:] - each[:-rows]).max() for each in (link.effect, smooth))
-    return len(ratios) < _FEW_EVENTS and own < (3 if len(ratios) == 1 else 1) * other
+    return bool(own < other * {1: 3, 2: 2, 3: 2, 4: 1}.get(len(events), 0))
 
 
 def _with_cut(verdict: Verdict, cut: float) -> Verdict:

@@ -29,6 +29,7 @@ _UNITS = {
     r"h|hrs?|hours?|std|stunden": 3600.0,
     r"d|days?": DAY,
 }
+_UNIT_NAMES = {seconds: name for name, seconds in (SECONDS_IN | {"days": DAY}).items()}
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,7 @@ def count_times(numbers: Floats, column: Column, options: ReadOptions) -> Times:
         raise InputError(f"the unit of {column.title} is not clear; give --time-unit or --dt")
     if unit is None:
         return Times(numbers, "taken as seconds (else give --time-unit)")
-    return Times(numbers * unit, f"in units of {unit:g} s", unit=unit)
+    return Times(numbers * unit, f"in {_UNIT_NAMES.get(unit, 'µs')}", unit=unit)
 
 
 def _stated_unit(column: Column) -> float | None:

@@ -28,8 +28,8 @@ def write_report(path: Path, result: Assessment, read: list[str]) -> None:
             report.heading(f"The index of {name}: {verdict.index.value:.2f}")
             report.paragraph(
                 "The controller's mean answer to a move, between its answers to the same move "
-                "entering after and before the process. The index is the blue area over the grey "
-                f"one; feedforward is advised above {THRESHOLD}."
+                "entering after and before the process. The index is the blue area divided "
+                f"by the grey one; feedforward is advised above {THRESHOLD}."
             )
             report.chart(_areas(verdict.index), height=340)
     report.heading("The PV's spread" + " and the giveaway" * bool(result.giveaway))
