@@ -54,7 +54,7 @@ function control({ target, label, unit, step, low, high }) {
     const lower = button("−", nudge(-step), { "aria-label": `Lower ${label}` });
     const raise = button("+", nudge(step), { "aria-label": `Raise ${label}` });
     row.append(lower, input, raise);
-    if (unit) row.firstChild.append(html("span", { class: "note" }, ` ${unit}`));
+    if (unit) row.firstChild.append(html("span", { class: "note" }, `\u00a0${unit}`));
   } else {
     row.append(input);
   }

@@ -16,7 +16,7 @@ from ffgate.gateway.web.watcher import Watcher
 
 # These bound the time for which one request can hold up a scan.
 _MOST_ROWS = 100
-_MOST_WORDS = 5
+_MOST_WORDS = 10
 _STATES = [state.name.lower() for state in State]
 
 
@@ -61,7 +61,7 @@ class Api:
     async def _loops(self, request: web.Request) -> web.Response:
         offset = int(_number(request, "offset", 0))
         limit = int(_number(request, "limit", _MOST_ROWS, most=_MOST_ROWS))
-        words = request.query.get("search", "").replace("\0", " ").split()
+        words = request.query.get("search", "").split()
         if len(words) > _MOST_WORDS:
             raise refusal(web.HTTPBadRequest, f"search for at most {_MOST_WORDS} words")
         roster = self._watcher.roster

@@ -46,8 +46,7 @@ class Roster:
             np.concatenate([bank.law.terms.signals.tags for bank in banks]), [ABSENT]
         )
         """The tags that the terms read, in order."""
-        folded = [name.casefold() for name in self.names]
-        self._folded = np.array(folded, dtype=np.dtypes.StringDType())
+        self._folded = folded = [name.casefold() for name in self.names]
         natural = [re.sub(r"\d+", lambda digits: digits[0].zfill(12), name) for name in folded]
         self._by_name = np.array(sorted(range(len(natural)), key=natural.__getitem__))
 
@@ -61,9 +60,9 @@ class Roster:
 
     def find(self, survey: Survey, words: list[str], among: Flags) -> Indices:
         """The loops whose names have all the words: the worst first, then the idle, by name."""
+        for word in map(str.casefold, words):  # a few times faster than numpy's strings
+            among = among & np.frombuffer(bytes([word in name for name in self._folded]), bool)
         found = self._by_name[among[self._by_name]]
-        for word in words:
-            found = found[np.strings.find(self._folded[found], word.casefold()) >= 0]
         rank = len(State) * survey.attention[found] + survey.state[found]
         ranked: Indices = found[np.argsort(rank, kind="stable")]
         return ranked

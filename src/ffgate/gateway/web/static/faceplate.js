@@ -91,7 +91,7 @@ function sum(loop, scale) {
       { class: "readings" },
       reading("PID output", number(loop.pid_output, scale)),
       sign(bias ? "" : "+"),
-      reading("Trim", signed(loop.trim, scale)),
+      reading("Trim", number(loop.trim, scale)),
       sign(differs ? "→" : "="),
       reading("Output", output),
     ),
@@ -147,8 +147,8 @@ function term({ name, kind, gain, share, hold, why, inputs }, scale) {
     ),
     hold && html("p", {}, `${sentence(why)}.`),
     inputs.map((input) => {
-      const reads = `${tagName(input.tag)} reads ${number(input.value)}`;
-      return html("p", { class: "note", title: input.tag }, reads);
+      const value = input.value == null ? "has no good value" : `reads ${number(input.value)}`;
+      return html("p", { class: "note", title: input.tag }, `${tagName(input.tag)} ${value}`);
     }),
     note(
       [
@@ -166,11 +166,11 @@ const dynamics = (input) =>
   ["lead", "lag", "delay", "filter"].map((key) => input[key] && `${key} ${duration(input[key])}`);
 
 function benefit({ feedforward, setpoint }) {
-  if (!feedforward.on.seconds && !feedforward.off.seconds) return null;
+  if (!feedforward.on.seconds) return null;
   const side = (name) => {
     const { iae, seconds } = feedforward[name];
     const mean = number(seconds ? iae / seconds : null, setpoint / 10);
     return line(`Feedforward ${name}`, html("span", {}, `over ${duration(seconds)}`), mean);
   };
-  return card(html("h2", {}, "Mean absolute error"), side("on"), side("off"));
+  return card(html("h2", {}, "Mean absolute error since the start"), side("on"), side("off"));
 }

@@ -4,6 +4,7 @@ import { ask, byId, choice, html, mark, place, query, show } from "./dom.js";
 import { count, number, sentence, signed } from "./format.js";
 
 const ROWS = 50;
+const PLAIN_STATES = ["active", "shadow"]; // these need no reason
 const search = byId("search");
 const pageOf = (where) => Math.max(1, Number.parseInt(where.page) || 1);
 
@@ -45,14 +46,14 @@ function row(loop) {
   const cell = (text, more = "") => html("td", { class: `number ${more}` }, text);
   const scale = Math.max(Math.abs(loop.output), Math.abs(loop.pid_output));
   const state = sentence(loop.state);
-  const why = loop.warnings.join("; ") || (loop.state === "active" ? "" : loop.why);
+  const why = loop.warnings.join("; ") || (PLAIN_STATES.includes(loop.state) ? "" : loop.why);
   return html(
     "tr",
     { class: loop.attention },
     html("td", { class: "name" }, html("a", { href: `#${query({ loop: loop.name })}` }, loop.name)),
     html("td", {}, loop.attention ? mark(loop.attention, state) : state),
     cell(number(loop.pv, loop.setpoint)),
-    cell(number(loop.setpoint)),
+    cell(number(loop.setpoint), "minor"),
     cell(number(loop.pid_output, scale), "minor"),
     cell(signed(loop.trim, scale), "minor"),
     cell(number(loop.output, scale)),

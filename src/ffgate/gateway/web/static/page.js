@@ -70,7 +70,7 @@ function drawBanner() {
     const text = ` No answer from the gateway${since}. The page keeps trying.`;
     show(banner, html("strong", {}, "■ These values are stale."), text);
   } else if (unlinked) {
-    const text = ` ffgate writes nothing, and the DCS takes each loop back: ${gateway.why}`;
+    const text = ` ffgate writes nothing, and keeps trying (${gateway.why}).`;
     show(banner, html("strong", {}, "■ No link to the server."), text);
   }
   show(byId("link"), stale ? "Link unknown" : gateway && (unlinked ? "No link" : "Connected"));
@@ -78,7 +78,10 @@ function drawBanner() {
   document.title = `${stale ? "Stale · " : ""}${subject ? `${subject} · ` : ""}ffgate`;
 }
 
-addEventListener("hashchange", refresh);
+addEventListener("hashchange", () => {
+  scrollTo(0, 0);
+  refresh();
+});
 document.addEventListener("visibilitychange", refresh);
 setInterval(() => document.hidden || drawBanner(), REFRESH_MS);
 refresh();

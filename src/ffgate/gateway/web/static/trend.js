@@ -22,19 +22,20 @@ export function drawTrends(view) {
   latest = view;
   const { loop, trend, seconds, gateway, where } = view;
   const useful = (s) => s === seconds || (s <= trend.span * 1.01 && s >= 10 * trend.interval);
-  const windows = WINDOWS.filter(useful);
-  show(byId("windows"), windows.map((s) => choice(duration(s), { ...where, window: s }, s === seconds)));
+  const offer = (s) => choice(duration(s), { ...where, window: s }, s === seconds);
+  show(byId("windows"), WINDOWS.filter(useful).map(offer));
 
   // The present values end each pen, since a large site's samples are seconds apart.
-  const end = Math.max(gateway.time, trend.time.at(-1) ?? 0);
-  const times = [...trend.time, end];
+  const now = Math.max(gateway.time, trend.time.at(-1) ?? 0);
+  const times = [...trend.time, now];
+  const end = Math.max(now, gateway.clock === "plant" ? seconds : 0); // plant time starts at zero
   const width = charts.clientWidth;
   const x = scale(end - seconds, end, MARGIN.left, width - MARGIN.right);
   const away = (time) => Math.abs(x(time) - pointerX);
   const nearest = times.reduce((best, time, i) => (away(time) < away(times[best]) ? i : best), 0);
   const cursor = pointerX === null ? null : nearest;
   const ticks = timeTicks(end - seconds, end, width);
-  const frame = { times, x, width, cursor, ticks, gap: GAP_IN_SAMPLES * trend.interval };
+  const frame = { times, x, width, cursor, ticks, gap: longestStep(trend) };
 
   const pen = (label, key, style) => ({ label, style, values: [...trend[key], loop[key]] });
   const { low, high } = loop.limits;
@@ -59,6 +60,13 @@ export function drawTrends(view) {
     inputs.map((input) => chart(frame, [input], 70, {})),
     timeAxis(frame, gateway.clock),
   );
+}
+
+// A fast simulator's samples may lie further apart than the history's interval.
+function longestStep({ time, interval }) {
+  const steps = time.slice(1).map((each, i) => each - time[i]);
+  const usual = steps.sort((a, b) => a - b)[steps.length >> 1] ?? 0;
+  return GAP_IN_SAMPLES * Math.max(interval, usual);
 }
 
 const scale = (from, to, start, end) => (value) =>
@@ -114,7 +122,8 @@ function chart(frame, pens, height, { size, limits = [] }) {
       { width, height, role: "img", "aria-label": `Trend of ${pens.map((pen) => pen.label)}` },
       svg("rect", { class: "plot", x: left, y: top, width: right - left, height: bottom - top }),
       ticks.map((time) => down(time, "grid")),
-      levels.flatMap((level) => [across(level, "grid"), label(plain(level), left - 6, y(level) + 4)]),
+      levels.map((level) => across(level, "grid")),
+      levels.map((level) => label(plain(level), left - 6, y(level) + 4)),
       limits
         .filter((limit) => low < limit && limit < high)
         .flatMap((limit) => [across(limit, "limit"), label("limit", left + 32, y(limit) - 3)]),

@@ -1,0 +1,189 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 15s
+tests:
+  - name: a gateway that stays away, but not a restart
+    interval: 1m
+    input_series:
+      - series: up{job="ffgate",unit="u",instance="a"}
+        values: 1 0x10
+      - series: up{job="ffgate",unit="u",instance="b"}
+        values: 1 1 1 0 1x7
+    alert_rule_test:
+      - {eval_time: 1m, alertname: FfgateDown, exp_alerts: []}
+      - eval_time: 3m
+        alertname: FfgateDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ffgate, unit: u, instance: a}
+            exp_annotations:
+              summary: "a does not answer."
+              description: "Unless a standby has taken over, the DCS has its loops back. Read the log."
+
+  - name: a link that stays down, but not a reconnect
+    interval: 1m
+    input_series:
+      - series: ffgate_connected{job="ffgate",unit="u",instance="a"}
+        values: 1 0x10
+      - series: ffgate_connected{job="ffgate",unit="u",instance="b"}
+        values: 1x10
+    alert_rule_test:
+      - {eval_time: 1m, alertname: FfgateLinkDown, exp_alerts: []}
+      - eval_time: 2m
+        alertname: FfgateLinkDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ffgate, unit: u, instance: a}
+            exp_annotations:
+              summary: "a has no link to its OPC UA server."
+              description: "It writes nothing, and keeps trying. Its /readyz says why."
+
+  - name: overruns that go on, but not a single one
+    interval: 1m
+    input_series:
+      - series: ffgate_scan_overruns_total{job="ffgate",unit="u",instance="a"}
+        values: 0+5x20
+      - series: ffgate_scan_overruns_total{job="ffgate",unit="u",instance="b"}
+        values: 0x8 1x12
+    alert_rule_test:
+      - {eval_time: 4m, alertname: FfgateScanOverruns, exp_alerts: []}
+      - eval_time: 12m
+        alertname: FfgateScanOverruns
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ffgate, unit: u, instance: a}
+            exp_annotations:
+              summary: "a keeps skipping scans."
+              description: "Lengthen `scan`, give it more CPU, or split its loops between gateways."
+
+  - name: a certificate as it comes within 30 days of its end
+    interval: 1m
+    input_series:
+      - series: ffgate_certificate_expiry_timestamp_seconds{job="ffgate",unit="u",instance="a",certificate="client"}
+        values: 2592300x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: FfgateCertificateExpiring, exp_alerts: []}
+      - eval_time: 6m
+        alertname: FfgateCertificateExpiring
+        exp_alerts:
+          - exp_labels: {severity: warning, job: ffgate, unit: u, instance: a, certificate: client}
+            exp_annotations:
+              summary: "The client certificate of a has under 30 days left."
+              description: "Renew it, and have the other side trust the new one. For the client's, run `ffgate cert --renew`."
+
+  - name: a shed loop for an hour, but not one that was never active
+    interval: 1m
+    input_series:
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="a",loop="TIC101",state="active"}
+        values: 1x4 0x80
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="a",loop="other",state="active"}
+        values: 0x85
+    alert_rule_test:
+      - {eval_time: 5m, alertname: FfgateLoopShed, exp_alerts: []}
+      - eval_time: 8m
+        alertname: FfgateLoopShed
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: u, loop: TIC101}
+            exp_annotations:
+              summary: "TIC101 has been shed to the DCS, and runs without feedforward."
+              description: "The loop's page says why."
+      - {eval_time: 80m, alertname: FfgateLoopShed, exp_alerts: []}
+
+  - name: a takeover is no shed
+    interval: 1m
+    input_series:
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="a",loop="TIC101",state="active"}
+        values: 1x4 0x20
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="b",loop="TIC101",state="active"}
+        values: 0x4 1x20
+    alert_rule_test:
+      - {eval_time: 10m, alertname: FfgateLoopShed, exp_alerts: []}
+
+  - name: a bad tag, unless the other gateway has the loop
+    interval: 1m
+    input_series:
+      - series: ffgate_loop_cause{job="ffgate",unit="u",instance="a",loop="TIC101",cause="bad_tag"}
+        values: 1x10
+      - series: ffgate_loop_cause{job="ffgate",unit="u",instance="a",loop="other",cause="bad_tag"}
+        values: 1x10
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="b",loop="other",state="active"}
+        values: 1x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: FfgateLoopWaiting, exp_alerts: []}
+      - eval_time: 6m
+        alertname: FfgateLoopWaiting
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: u, loop: TIC101}
+            exp_annotations:
+              summary: "TIC101 cannot engage: a tag that it needs is missing or not Good."
+              description: "The loop's page names the tag. `ffgate check` tests them all."
+
+  - name: a held term, but only of an active loop
+    interval: 1m
+    input_series:
+      - series: ffgate_term_held{job="ffgate",unit="u",instance="a",loop="TIC101",term="inlet"}
+        values: 1x20
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="a",loop="TIC101",state="active"}
+        values: 1x20
+      - series: ffgate_term_held{job="ffgate",unit="u",instance="a",loop="other",term="inlet"}
+        values: 1x20
+      - series: ffgate_loop_state{job="ffgate",unit="u",instance="a",loop="other",state="active"}
+        values: 0x20
+    alert_rule_test:
+      - {eval_time: 9m, alertname: FfgateTermHeld, exp_alerts: []}
+      - eval_time: 11m
+        alertname: FfgateTermHeld
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: u, loop: TIC101, term: inlet}
+            exp_annotations:
+              summary: "The term inlet of TIC101 holds its share."
+              description: "Feedback alone meets this disturbance. The loop's page says whether the input is bad or the term is switched off."
+
+  - name: a long limit beside an idle standby, but not a short one
+    interval: 1m
+    input_series:
+      - series: ffgate_loop_limited{job="ffgate",unit="u",instance="a",loop="TIC101"}
+        values: 0 1x30
+      - series: ffgate_loop_limited{job="ffgate",unit="u",instance="b",loop="TIC101"}
+        values: 0x31
+      - series: ffgate_loop_limited{job="ffgate",unit="u",instance="a",loop="other"}
+        values: 0x10 1x5 0x15
+    alert_rule_test:
+      - {eval_time: 10m, alertname: FfgateActuatorLimited, exp_alerts: []}
+      - eval_time: 17m
+        alertname: FfgateActuatorLimited
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: u, loop: TIC101}
+            exp_annotations:
+              summary: "The output of TIC101 has long been at a limit."
+              description: "The loop cannot hold its setpoint. Look at the load, the valve, `limits` and any override in the DCS."
+
+  - name: a PID at its own limit
+    interval: 1m
+    input_series:
+      - series: ffgate_loop_pid_at_limit{job="ffgate",unit="u",instance="a",loop="TIC101"}
+        values: 0 1x10
+      - series: ffgate_loop_pid_at_limit{job="ffgate",unit="u",instance="b",loop="TIC101"}
+        values: 0x11
+    alert_rule_test:
+      - {eval_time: 2m, alertname: FfgatePidAtOwnLimit, exp_alerts: []}
+      - eval_time: 4m
+        alertname: FfgatePidAtOwnLimit
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: u, loop: TIC101}
+            exp_annotations:
+              summary: "The PID of TIC101 sits at its own limit while the valve has room."
+              description: "That leaves an offset. Widen the PID's output range, or give the tags pid_low and pid_high."
+
+  - name: a refused write, for five minutes
+    interval: 1m
+    input_series:
+      - series: ffgate_write_errors_total{job="ffgate",unit="u",instance="a",loop="TIC101"}
+        values: 0x3 1x20
+    alert_rule_test:
+      - {eval_time: 3m, alertname: FfgateWritesRefused, exp_alerts: []}
+      - eval_time: 5m
+        alertname: FfgateWritesRefused
+        exp_alerts:
+          - exp_labels: {severity: critical, unit: u, loop: TIC101}
+            exp_annotations:
+              summary: "The server refuses writes for TIC101."
+              description: "The loop's page and the log name the tag and the status. Check the account's rights and the tag's range."
+      - {eval_time: 15m, alertname: FfgateWritesRefused, exp_alerts: []}

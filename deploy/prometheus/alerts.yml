@@ -1,0 +1,92 @@
+# The two gateways of a pair share the label `unit`, so a takeover raises no alert about a loop.
+groups:
+  - name: ffgate-gateway
+    rules:
+      - alert: FfgateDown
+        expr: up{job="ffgate"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+          description: Unless a standby has taken over, the DCS has its loops back. Read the log.
+
+      - alert: FfgateLinkDown
+        expr: ffgate_connected == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no link to its OPC UA server."
+          description: It writes nothing, and keeps trying. Its /readyz says why.
+
+      - alert: FfgateScanOverruns
+        expr: increase(ffgate_scan_overruns_total[5m]) > 3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps skipping scans."
+          description: Lengthen `scan`, give it more CPU, or split its loops between gateways.
+
+      - alert: FfgateCertificateExpiring
+        expr: ffgate_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.certificate }} certificate of {{ $labels.instance }} has under 30 days left."
+          description: Renew it, and have the other side trust the new one. For the client's, run `ffgate cert --renew`.
+
+  - name: ffgate-loops
+    rules:
+      # Active within the last hour, and in no gateway now. A loop left in local stops alerting.
+      - alert: FfgateLoopShed
+        expr: |
+          max by (unit, loop) (ffgate_loop_state{state="active"}) == 0
+          and max by (unit, loop) (max_over_time(ffgate_loop_state{state="active"}[1h])) == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.loop }} has been shed to the DCS, and runs without feedforward."
+          description: The loop's page says why.
+
+      - alert: FfgateLoopWaiting
+        expr: |
+          max by (unit, loop) (ffgate_loop_cause{cause="bad_tag"})
+          unless on (unit, loop) ffgate_loop_state{state="active"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.loop }} cannot engage: a tag that it needs is missing or not Good."
+          description: The loop's page names the tag. `ffgate check` tests them all.
+
+      - alert: FfgateTermHeld
+        expr: |
+          max by (unit, loop, term) (
+            ffgate_term_held == 1 and on (job, instance, loop) ffgate_loop_state{state="active"} == 1
+          )
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The term {{ $labels.term }} of {{ $labels.loop }} holds its share."
+          description: Feedback alone meets this disturbance. The loop's page says whether the input is bad or the term is switched off.
+
+      # A share of the time, since noise lifts a saturated output off its limit now and then.
+      - alert: FfgateActuatorLimited
+        expr: avg_over_time((max by (unit, loop) (ffgate_loop_limited))[5m:15s]) > 0.8
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The output of {{ $labels.loop }} has long been at a limit."
+          description: The loop cannot hold its setpoint. Look at the load, the valve, `limits` and any override in the DCS.
+
+      - alert: FfgatePidAtOwnLimit
+        expr: max by (unit, loop) (ffgate_loop_pid_at_limit) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The PID of {{ $labels.loop }} sits at its own limit while the valve has room."
+          description: That leaves an offset. Widen the PID's output range, or give the tags pid_low and pid_high.
+
+      - alert: FfgateWritesRefused
+        expr: sum by (unit, loop) (increase(ffgate_write_errors_total[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The server refuses writes for {{ $labels.loop }}."
+          description: The loop's page and the log name the tag and the status. Check the account's rights and the tag's range.

@@ -1,0 +1,3 @@
+from tests.gateway.conftest import plant, served
+
+__all__ = ["plant", "served"]
