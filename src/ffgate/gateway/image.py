@@ -51,6 +51,15 @@ class Image:
             self.write_status = np.pad(self.write_status, (0, more))
         return np.array(found, dtype=np.intp)
 
+    def store_texts(self, tags: Indices, texts: dict[int, str]) -> None:
+        """New values have come for `tags`. Those that are strings are in `texts`, by position."""
+        latest = np.full(len(self.value), -1)
+        latest[tags] = np.arange(len(tags))
+        known = np.fromiter(self.text, np.intp)
+        for tag in known[latest[known] >= 0].tolist():
+            del self.text[tag]
+        self.text.update({int(tags[at]): v for at, v in texts.items() if latest[tags[at]] == at})
+
     def good(self) -> Flags:
         good: Flags = (self.status & NOT_GOOD) == 0
         return good
@@ -59,5 +68,5 @@ class Image:
         """Each value, or NaN where it is not a Good, finite number of a sensible size."""
         return np.where(self.good() & (np.abs(self.value) <= LARGEST), self.value, np.nan)
 
-    def forget(self, tags: Indices | slice = slice(None)) -> None:
+    def forget(self, tags: int | slice = slice(None)) -> None:
         self.value[tags], self.status[tags], self.largest[tags] = np.nan, NO_VALUE_YET, 0

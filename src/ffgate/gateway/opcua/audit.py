@@ -7,8 +7,8 @@ does not change sends nothing, only a Read can tell.
 import numpy as np
 
 from ffgate.gateway.image import Image
+from ffgate.gateway.opcua.binding import Binding
 from ffgate.gateway.opcua.faults import LinkError
-from ffgate.gateway.opcua.reader import Reader
 from ffgate.gateway.opcua.subscription import NODE_GONE, Subscription
 from ffgate.gateway.timing import steady_time
 
@@ -17,8 +17,8 @@ _LEAST_PATIENCE = 0.5
 
 
 class Audit:
-    def __init__(self, subscription: Subscription, reader: Reader, image: Image) -> None:
-        self._subscription, self._reader, self._image = subscription, reader, image
+    def __init__(self, subscription: Subscription, binding: Binding, image: Image) -> None:
+        self._subscription, self._binding, self._image = subscription, binding, image
         self._turn = 0
         self._suspected_at: dict[int, float] = {}
 
@@ -31,10 +31,9 @@ class Audit:
         tags = list({*monitored[self._turn : self._turn + _TAGS_A_ROUND], *suspects})
         self._turn += _TAGS_A_ROUND
         asked_at = steady_time()
-        samples = await self._reader.read(tags)
+        values, statuses, _ = await self._binding.read(tags)
 
-        statuses = np.array(samples.statuses, dtype=np.uint32)
-        values, known = np.array(samples.values), image.value[tags]
+        known = image.value[tags]
         differs = (statuses >> 16 != image.status[tags] >> 16) | (
             (values != known) & ~(np.isnan(values) & np.isnan(known))
         )

@@ -4,28 +4,33 @@ import base64
 import logging
 import uuid
 from collections.abc import Collection, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from asyncua import ua
-from asyncua.ua.ua_binary import nodeid_to_binary
+from asyncua.common.utils import Buffer
+from asyncua.ua.ua_binary import nodeid_from_binary, nodeid_to_binary
 
 from ffgate.common.errors import did_you_mean
 from ffgate.common.node_ids import NodeName, parse_node_id
-from ffgate.gateway.image import Image
-from ffgate.gateway.opcua import codec
+from ffgate.gateway.image import NOT_GOOD, Image
+from ffgate.gateway.opcua import codec, reader
 from ffgate.gateway.opcua.faults import status_name
-from ffgate.gateway.opcua.session import Session, good_value
+from ffgate.gateway.opcua.session import Session
 
 log = logging.getLogger(__name__)
 
 _MAY_WRITE = 1 << ua.AccessLevel.CurrentWrite
 _DOUBLE = ua.VariantType.Double.value
+# Few enough that the work between two replies does not hold up a scan.
+_TAGS_AT_ONCE = 500
 
 
+@cache
 def range_of(kind: int) -> tuple[float, float]:
     """What a built-in type holds, within the whole numbers that a float64 counts exactly."""
-    dtype = np.dtype("<" + codec.FORMATS[kind])
+    dtype = codec.FORMATS[kind]
     if dtype.kind == "b":
         return 0, 1
     if dtype.kind == "f":
@@ -39,40 +44,63 @@ class Binding:
     def __init__(self, session: Session, image: Image, first_uris: dict[int, str]) -> None:
         """`first_uris` outlives the session: the URI that each `ns=` had when it first worked."""
         self._session, self._image, self._first_uris = session, image, first_uris
-        self.nodes: dict[int, Any] = {}
-        self.encoded: dict[int, bytes] = {}
-        self.write_prefixes: dict[int, bytes] = {}
-        self.version = 0  # changes whenever `write_prefixes` does
+        self.nodes: dict[int, bytes] = {}  # encoded
+        self.rejected: set[int] = set()
+        self.write_items: dict[int, bytes] = {}
+        self.write_kinds: dict[int, int] = {}
+        self.version = 0  # changes whenever those two do
 
-    async def bind(self, tags: Collection[int], written: Collection[int]) -> None:
-        image, session = self._image, self._session
-        names = {tag: parse_node_id(image.nodes[tag]) for tag in tags}
-        nodes = {tag: node for tag, name in names.items() if (node := self._resolve(tag, name))}
-        types = await session.read(list(nodes.values()), "DataType")
-        kinds: dict[int, int] = {}
-        for (tag, node), result in zip(nodes.items(), types, strict=True):
-            if (data_type := good_value(result)) is None:
-                self.reject(tag, _why_absent(result))
-                continue
-            self.nodes[tag], self.encoded[tag] = node, nodeid_to_binary(node)
-            self._remember_uri(names[tag].namespace, node.NamespaceIndex)
-            kinds[tag] = data_type.Identifier if data_type.NamespaceIndex == 0 else 0
-            image.whole[tag] = kinds[tag] in range(1, 10)
-            if tag not in written:
-                image.problems.pop(tag, None)
-        await self._bind_for_writing({tag: kinds[tag] for tag in kinds if tag in written})
-        self._reject_twins()
-        self.version += 1
+    async def bind(self, tags: Sequence[int], written: Collection[int]) -> None:
+        found: dict[int, int] = {}
+        for start in range(0, len(tags), _TAGS_AT_ONCE):
+            kinds = await self._find(tags[start : start + _TAGS_AT_ONCE], written)
+            found |= await self._check_for_writing(kinds)
+        # All in one step, so that no scan can write a twin.
+        version = self.version
+        for tag, kind in found.items():
+            self._bind_for_writing(tag, kind)
+        if self.version != version:
+            self._reject_twins()
+
+    async def read(self, tags: Sequence[int], attribute: str = "Value") -> codec.Samples:
+        """The tags must be bound."""
+        return await reader.read(self._session, [self.nodes[tag] for tag in tags], attribute)
 
     def reject(self, tag: int, problem: str) -> None:
         self.drop(tag)
+        self.rejected.add(tag)
         self._image.problems[tag] = problem
 
     def drop(self, tag: int) -> None:
         self.nodes.pop(tag, None)
-        if self.write_prefixes.pop(tag, None):
+        self.rejected.discard(tag)
+        if self.write_items.pop(tag, None):
+            del self.write_kinds[tag]
             self.version += 1
-        self._image.forget(np.array([tag]))
+        self._image.forget(tag)
+
+    async def _find(self, tags: Sequence[int], written: Collection[int]) -> dict[int, int]:
+        """Returns the declared type of each that is to be written."""
+        image = self._image
+        names = {tag: parse_node_id(image.nodes[tag]) for tag in tags}
+        nodes = {tag: node for tag, name in names.items() if (node := self._resolve(tag, name))}
+        encoded = [nodeid_to_binary(node) for node in nodes.values()]
+        _, statuses, types = await reader.read(self._session, encoded, "DataType")
+        kinds: dict[int, int] = {}
+        for at, (tag, status) in enumerate(zip(nodes, statuses.tolist(), strict=True)):
+            if status & NOT_GOOD or not isinstance(data_type := types.get(at), ua.NodeId):
+                self.reject(tag, _why_absent(status))
+                continue
+            self.nodes[tag] = encoded[at]
+            self.rejected.discard(tag)
+            self._remember_uri(names[tag].namespace, nodes[tag].NamespaceIndex)
+            kind = data_type.Identifier if data_type.NamespaceIndex == 0 else 0
+            if tag in written:
+                kinds[tag] = kind
+            else:
+                image.whole[tag] = kind in range(1, 10)
+                image.problems.pop(tag, None)
+        return kinds
 
     def _resolve(self, tag: int, name: NodeName) -> Any:
         namespaces, namespace = self._session.namespaces, name.namespace
@@ -100,38 +128,45 @@ class Binding:
                     *(uri, index, now, uri),
                 )
 
-    async def _bind_for_writing(self, kinds: dict[int, int]) -> None:
-        session, image = self._session, self._image
+    async def _check_for_writing(self, kinds: dict[int, int]) -> dict[int, int]:
+        """Returns the built-in type of each tag that can be written."""
         # A type that is abstract or the vendor's own shows its built-in type only in its value.
         vague = [tag for tag, kind in kinds.items() if kind not in codec.FORMATS]
-        for tag, result in zip(vague, await session.read(self._nodes_of(vague)), strict=True):
+        nodes = [nodeid_from_binary(Buffer(self.nodes[tag])) for tag in vague]
+        for tag, result in zip(vague, await self._session.read(nodes), strict=True):
             any_number = kinds[tag] in (ua.ObjectIds.BaseDataType, ua.ObjectIds.Number)
             kinds[tag] = result.Value.VariantType.value or (_DOUBLE if any_number else 0)
-        nodes = self._nodes_of(list(kinds))
-        ranks, *access = [
-            map(good_value, await session.read(nodes, attribute))
-            for attribute in ("ValueRank", "AccessLevel", "UserAccessLevel")
-        ]
-        for (tag, kind), rank, *levels in zip(kinds.items(), ranks, *access, strict=True):
-            if kind not in codec.FORMATS:
+        tags = list(kinds)
+        ranks = await self._stated(tags, "ValueRank", -1)
+        levels = await self._stated(tags, "AccessLevel", _MAY_WRITE)
+        user_levels = await self._stated(tags, "UserAccessLevel", _MAY_WRITE)
+        for tag, rank, level, user_level in zip(tags, ranks, levels, user_levels, strict=True):
+            if kinds[tag] not in codec.FORMATS:
                 self.reject(tag, "is written by ffgate, so it must be a number or a Boolean")
-            elif isinstance(rank, int) and rank > 0:
+            elif rank > 0:
                 self.reject(tag, "is an array, and ffgate writes one number; use a scalar tag")
-            elif any(isinstance(level, int) and not level & _MAY_WRITE for level in levels):
+            elif not level & user_level & _MAY_WRITE:
                 self.reject(tag, "is not writable for this user; grant write access on the server")
-            else:
-                self.write_prefixes[tag] = codec.write_prefix(self.encoded[tag], kind)
-                image.whole[tag], image.largest[tag] = kind < 10, range_of(kind)[1]
-                image.problems.pop(tag, None)
+        return {tag: kind for tag, kind in kinds.items() if tag in self.nodes}
 
-    def _nodes_of(self, tags: Sequence[int]) -> list[Any]:
-        return [self.nodes[tag] for tag in tags]
+    async def _stated(self, tags: Sequence[int], attribute: str, default: int) -> list[int]:
+        values, statuses, _ = await self.read(tags, attribute)
+        known = np.isfinite(values) & (statuses & NOT_GOOD == 0)
+        return [int(value) for value in np.where(known, values, default).tolist()]
+
+    def _bind_for_writing(self, tag: int, kind: int) -> None:
+        image, item = self._image, codec.write_item(self.nodes[tag], kind)
+        if item != self.write_items.get(tag):
+            self.write_items[tag], self.write_kinds[tag] = item, kind
+            self.version += 1
+        image.whole[tag], image.largest[tag] = kind < 10, range_of(kind)[1]
+        image.problems.pop(tag, None)
 
     def _reject_twins(self) -> None:
         """`ns=` and `nsu=` can spell one node in two ways, which only the server can tell."""
         first_with: dict[bytes, int] = {}
-        for tag, prefix in list(self.write_prefixes.items()):
-            if (twin := first_with.setdefault(prefix, tag)) != tag:
+        for tag, item in list(self.write_items.items()):
+            if (twin := first_with.setdefault(item, tag)) != tag:
                 for one, other in ((tag, twin), (twin, tag)):
                     same = self._image.nodes[other]
                     self.reject(one, f"is the same node as {same}, and a tag has one writer")
@@ -148,8 +183,8 @@ def node_id(index: int, name: NodeName) -> Any:
     return ua.StringNodeId(text, index)
 
 
-def _why_absent(result: Any) -> str:
-    name = status_name(result.StatusCode.value if result.StatusCode else 0)
+def _why_absent(status: int) -> str:
+    name = status_name(status)
     if name in ("BadNodeIdUnknown", "BadNodeIdInvalid"):
         return f"is not on the server ({name}); `ffgate browse` lists what is"
     if name == "BadAttributeIdInvalid":

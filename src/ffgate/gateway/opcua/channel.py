@@ -11,8 +11,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import Client, ua
-from asyncua.ua.ua_binary import nodeid_to_binary, struct_to_binary
+from asyncua.ua.ua_binary import nodeid_to_binary
 
+from ffgate.gateway.opcua import codec
 from ffgate.gateway.opcua.faults import LinkError, as_link_error
 
 # An attempt that hangs keeps us from noticing that the server is back.
@@ -28,6 +29,7 @@ class Channel:
     def __init__(self, url: str, timeout: float, policy: Any = None) -> None:
         self._timeout = timeout
         self.renewing = False
+        self._token, self._encoded_token = None, b""
         client = self.client = Client(url, timeout=timeout)
         client.name = client.description = "ffgate"
         client.application_uri, client.product_uri = "urn:ffgate:gateway", "urn:ffgate"
@@ -79,14 +81,17 @@ class Channel:
 
     def send(self, service: str, body: bytes, timeout: float) -> Awaitable[Any]:
         """What asyncua's `_send_request` does, for a body that is already encoded."""
-        if not self._transport or self._transport.is_closing():
+        protocol = self.client.uaclient.protocol
+        if not self._transport or protocol.transport.is_closing():
             raise ConnectionError("the connection is closed")
-        protocol, header = self.client.uaclient.protocol, ua.RequestHeader()
-        protocol._setup_request_header(header, timeout)
-        head = nodeid_to_binary(encoding_of(f"{service}Request")) + struct_to_binary(header)
+        if self._token is not protocol.authentication_token:
+            self._token = protocol.authentication_token
+            self._encoded_token = nodeid_to_binary(self._token)
         protocol.revolve_security_token()
         protocol._request_id = request_id = protocol._request_id % 0xFFFF_FFF0 + 1
         protocol._request_handle = request_id
+        kind = encoding_of(f"{service}Request")
+        head = codec.request_head(kind, self._encoded_token, request_id, timeout)
         message = protocol._connection.message_to_binary(head + body, request_id=request_id)
         reply: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         protocol._callbackmap[request_id] = reply
@@ -132,5 +137,5 @@ async def endpoints_of(url: str, timeout: float) -> list[Any]:
         await channel.close()
 
 
-def encoding_of(message: str) -> Any:
-    return ua.FourByteNodeId(getattr(ua.ObjectIds, f"{message}_Encoding_DefaultBinary"))
+def encoding_of(message: str) -> int:
+    return int(getattr(ua.ObjectIds, f"{message}_Encoding_DefaultBinary"))

@@ -1,12 +1,14 @@
-"""The binary encoding (OPC UA Part 6, 5.2) of the messages that every scan sends or receives.
+"""The binary encoding (OPC UA Part 6, 5.2) of the messages that grow with the number of tags.
 
 asyncua builds several objects for each value. Here a Write is encoded once and patched with numpy,
-and values are read with `struct`. Anything but a plain number goes to asyncua's decoder. A
-malformed message raises before any of its values is returned.
+and a list of values is walked once for their places, from which numpy gathers them. Anything but a
+plain number goes to asyncua's decoder. A malformed message raises before any of its values is
+returned.
 """
 
 import struct
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -16,35 +18,40 @@ from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 from numpy.typing import NDArray
 
-from ffgate.blocks.bank import Floats
+from ffgate.blocks.bank import Floats, Indices
+
+Statuses = NDArray[np.uint32]
 
 # By the number of the built-in type: Boolean, the eight integers, Float and Double.
-FORMATS = dict(enumerate("?bBhHiIqQfd", start=1))
-_HAS_VALUE, _HAS_STATUS = 1, 2
-_TIME_SIZES = {4: 8, 8: 8, 16: 2, 32: 2}
+FORMATS = {kind: np.dtype("<" + code) for kind, code in enumerate("?bBhHiIqQfd", start=1)}
 _INT32, _UINT32 = struct.Struct("<i"), struct.Struct("<I")
-_DATA_CHANGE = ua.NodeId(ua.ObjectIds.DataChangeNotification_Encoding_DefaultBinary)
-_STATUS_CHANGE = ua.NodeId(ua.ObjectIds.StatusChangeNotification_Encoding_DefaultBinary)
+_STATUS = np.dtype("<u4")
+_TICKS_BEFORE_1970 = 116_444_736_000_000_000
+_NO_EXTENSION = bytes(3)
+# How a response header ends when it has no diagnostics, no strings and no extension.
+_PLAIN_ENDINGS = [b"\0" + _INT32.pack(strings) + _NO_EXTENSION for strings in (-1, 0)]
+
+_HAS_VALUE, _HAS_STATUS, _MASKS = 1, 2, 64
+_FIELD_SIZES = {_HAS_STATUS: 4, 4: 8, 8: 8, 16: 2, 32: 2}  # the status, two times and their parts
+_VARIANT_SIZES = {0: 1} | {kind: 1 + dtype.itemsize for kind, dtype in FORMATS.items()}
 
 
-def _layout(mask: int, code: str) -> struct.Struct:
-    status = "I" if mask & _HAS_STATUS else ""
-    times = sum(size for bit, size in _TIME_SIZES.items() if mask & bit)
-    return struct.Struct(f"<2x{code}{status}{times}x")
+def _sizes(mask: int) -> list[int]:
+    """A DataValue's size by the byte after its mask, or 0 if it takes more than that to tell."""
+    rest = 1 + sum(size for bit, size in _FIELD_SIZES.items() if mask & bit)
+    if not mask & _HAS_VALUE:
+        return [rest] * 256
+    return [rest + _VARIANT_SIZES[kind] if kind in _VARIANT_SIZES else 0 for kind in range(256)]
 
 
-# A DataValue's layout, by its encoding mask and its variant's type.
-_LAYOUTS = {
-    mask << 8 | kind: _layout(mask, code)
-    for mask in range(_HAS_VALUE, 64, 2)
-    for kind, code in FORMATS.items()
-}
+_SIZES = [_sizes(mask) for mask in range(_MASKS)]
+_STATUS_OFFSETS = 1 + np.array(list(_VARIANT_SIZES.values()))
 
 
 class Samples(NamedTuple):
-    values: list[float]  # NaN for anything but a number
-    statuses: list[int]
-    texts: dict[int, str]  # by position
+    values: Floats  # NaN for anything but a number or a time
+    statuses: Statuses
+    others: dict[int, Any]  # by position, each value that is not a plain number
 
 
 class Published(NamedTuple):
@@ -52,122 +59,197 @@ class Published(NamedTuple):
     sequence: int
     more: bool
     keep_alive: bool
-    handles: list[int]
-    samples: Samples
+    changes: list[tuple[Indices, Samples]]  # with their client handles
     status_changes: list[int]
 
 
-def read_body(nodes: Sequence[bytes]) -> bytes:
-    """The body of a Read of fresh values, without times, for these encoded node ids."""
-    whole_value = struct.pack("<IiHi", ua.AttributeIds.Value, -1, 0, -1)
+def request_head(kind: int, token: bytes, handle: int, timeout: float) -> bytes:
+    """A request's type and header. `token` is the session's, encoded."""
+    now = time.time_ns() // 100 + _TICKS_BEFORE_1970
+    fields = struct.pack("<qIIiI", now, handle, 0, -1, int(1000 * timeout))
+    return struct.pack("<BBH", 1, 0, kind) + token + fields + _NO_EXTENSION
+
+
+def split_response(message: bytes) -> tuple[int | None, int, bytes]:
+    """A response's type, its service result and its body."""
+    if message[20:28] in _PLAIN_ENDINGS and message.startswith(b"\1\0"):
+        kind, result = struct.unpack_from("<2xH12xI", message)
+        return kind, result, message[28:]
+    kind, at = _standard_id(message, 0)
+    buffer = Buffer(message, at)
+    return kind, struct_from_binary(ua.ResponseHeader, buffer).ServiceResult.value, bytes(buffer)
+
+
+def read_body(nodes: Sequence[bytes], attribute: int) -> bytes:
+    """The body of a fresh Read, without times, for these encoded node ids."""
     head = struct.pack("<dIi", 0, ua.TimestampsToReturn.Neither, len(nodes))
-    return head + whole_value.join([*nodes, b""])
+    return head + _whole(attribute).join([*nodes, b""])
 
 
-def write_prefix(node: bytes, kind: int) -> bytes:
-    """A WriteValue, up to its number: the Value attribute, whole, with no status and no time."""
-    return node + struct.pack("<IiBB", ua.AttributeIds.Value, -1, _HAS_VALUE, kind)
+def decode_read(body: bytes, count: int) -> Samples:
+    _expect_count(body, count)
+    return _data_values(body, handles=False)[1]
+
+
+def monitor_body(subscription: int, items: Iterable[tuple[int, bytes, float]]) -> bytes:
+    """Each item is a handle, a node and a sampling interval. Only its newest value is reported."""
+    reporting = _whole(ua.AttributeIds.Value) + _UINT32.pack(ua.MonitoringMode.Reporting)
+    requests = [
+        node + reporting + struct.pack("<Id3xI?", handle, 1000 * seconds, 1, True)
+        for handle, node, seconds in items
+    ]
+    head = struct.pack("<IIi", subscription, ua.TimestampsToReturn.Neither, len(requests))
+    return head + b"".join(requests)
+
+
+def decode_monitor(body: bytes, count: int) -> list[tuple[int, int, float]]:
+    """For each item its status, its id and the sampling interval that it was granted."""
+    _expect_count(body, count)
+    results, at = [], _INT32.size
+    for _ in range(count):
+        status, item, milliseconds, extension = struct.unpack_from("<IId4x3s", body, at)
+        results.append((status, item, milliseconds / 1000))
+        at = at + 23 if extension == _NO_EXTENSION else _extension(body, at + 20)[2]
+    _expect_end(body, at)
+    return results
+
+
+def publish_body(subscription: int, acknowledged: Sequence[int]) -> bytes:
+    pairs = [struct.pack("<II", subscription, sequence) for sequence in acknowledged]
+    return _INT32.pack(len(pairs)) + b"".join(pairs)
+
+
+def decode_publish(body: bytes) -> Published:
+    at = 8 + 4 * _length(body, 4)  # past the numbers of the messages that could be sent again
+    more, sequence = struct.unpack_from("<?I", body, at)
+    count, at = _length(body, at + 13), at + 17
+    published = Published(_UINT32.unpack_from(body)[0], sequence, more, count == 0, [], [])
+    for _ in range(count):
+        kind, data, at = _extension(body, at)
+        if data and kind == ua.ObjectIds.DataChangeNotification_Encoding_DefaultBinary:
+            starts, samples = _data_values(data, handles=True)
+            published.changes.append((_numbers(data, _STATUS)[starts - 4].astype(np.intp), samples))
+        elif data and kind == ua.ObjectIds.StatusChangeNotification_Encoding_DefaultBinary:
+            published.status_changes.append(_UINT32.unpack_from(data)[0])
+    _expect_end(body, at + 4 + 4 * _length(body, at))
+    return published
+
+
+def write_item(node: bytes, kind: int) -> bytes:
+    """A WriteValue of zero: the Value attribute, whole, with no status and no time."""
+    head = struct.pack("<IiBB", ua.AttributeIds.Value, -1, _HAS_VALUE, kind)
+    return node + head + bytes(FORMATS[kind].itemsize)
 
 
 class WriteBody:
-    """The body of a Write for a fixed list of tags."""
+    """The body of a Write for a fixed list of `write_item`s, of these `kinds`."""
 
-    def __init__(self, prefixes: Sequence[bytes]) -> None:
-        kinds = np.array([prefix[-1] for prefix in prefixes])
-        items = [prefix + bytes(struct.calcsize("<" + FORMATS[prefix[-1]])) for prefix in prefixes]
-        self._bytes = np.frombuffer(bytearray(_INT32.pack(len(items)) + b"".join(items)), np.uint8)
-        ends = _INT32.size + np.cumsum([len(item) for item in items])
-        self._patches = []
-        for kind in np.unique(kinds):
-            dtype, positions = np.dtype("<" + FORMATS[kind]), np.flatnonzero(kinds == kind)
-            # A view with one number of this type starting at every byte.
-            numbers: NDArray[Any] = np.ndarray(
-                len(self._bytes) - dtype.itemsize + 1, dtype, self._bytes, strides=(1,)
-            )
-            self._patches.append((numbers, ends[positions] - dtype.itemsize, positions))
+    def __init__(self, items: Sequence[bytes], kinds: Indices) -> None:
+        self._bytes = bytearray(_INT32.pack(len(items)) + b"".join(items))
+        ends = _INT32.size + np.cumsum(np.fromiter(map(len, items), np.intp))
+        self._patches = [
+            (_numbers(self._bytes, dtype), ends[positions] - dtype.itemsize, positions)
+            for dtype, positions in _by_type(kinds)
+        ]
 
     def encode(self, values: Floats) -> bytes:
         """Each value must already fit its tag's type."""
         for numbers, offsets, positions in self._patches:
             numbers[offsets] = values[positions]
-        return self._bytes.tobytes()
+        return bytes(self._bytes)
 
 
-def split_response(message: bytes) -> tuple[Any, int, int]:
-    """A response's type, its service result, and where its body starts."""
-    buffer = Buffer(message)
-    kind = nodeid_from_binary(buffer)
-    return kind, struct_from_binary(ua.ResponseHeader, buffer).ServiceResult.value, buffer.cur_pos
-
-
-def decode_write(body: bytes, count: int) -> NDArray[np.uint32]:
+def decode_write(body: bytes, count: int) -> Statuses:
     _expect_count(body, count)
-    statuses = np.frombuffer(body, "<u4", count, _INT32.size)
-    _skip_diagnostics(body, _INT32.size + statuses.nbytes)
-    return statuses
+    _expect_end(body, _INT32.size + count * _STATUS.itemsize)
+    return np.frombuffer(body, _STATUS, count, _INT32.size)
 
 
-def decode_read(body: bytes, count: int) -> Samples:
-    _expect_count(body, count)
-    samples = Samples([], [], {})
-    _skip_diagnostics(body, _data_values(body, _INT32.size, count, samples, None))
-    return samples
+def _data_values(data: bytes, *, handles: bool) -> tuple[Indices, Samples]:
+    """A list of DataValues, each behind its client handle or not: their starts, and themselves."""
+    gap, places, others = 4 * handles, [], {}
+    at = _INT32.size + gap
+    for position in range(_length(data, 0)):  # the only work in Python that is done for each value
+        places.append(at)
+        size = _SIZES[data[at]][data[at + 1]]
+        if not size:
+            buffer = Buffer(data, at)
+            others[position] = struct_from_binary(ua.DataValue, buffer)
+            size = buffer.cur_pos - at
+        at += size + gap
+    _expect_end(data, at - gap)
+
+    starts, octets = np.array(places, dtype=np.intp), np.frombuffer(data, np.uint8)
+    masks = octets[starts]
+    if others:
+        masks[list(others)] = 0
+    has_value = masks & _HAS_VALUE
+    kinds = octets[starts + 1] * has_value
+    values, statuses = np.full(len(starts), np.nan), np.zeros(len(starts), _STATUS)
+    with np.errstate(invalid="ignore"):  # a Float may be a signalling NaN
+        for dtype, positions in _by_type(kinds):
+            values[positions] = _numbers(data, dtype)[starts[positions] + 2]
+    if len(stated := (masks & _HAS_STATUS).nonzero()[0]):
+        offsets = np.where(has_value[stated], _STATUS_OFFSETS[kinds[stated]], 1)
+        statuses[stated] = _numbers(data, _STATUS)[starts[stated] + offsets]
+    for position, other in others.items():
+        value = others[position] = other.Value.Value
+        values[position] = value.timestamp() if isinstance(value, datetime) else np.nan
+        statuses[position] = other.StatusCode.value if other.StatusCode else 0
+    return starts, Samples(values, statuses, others)
 
 
-def decode_publish(body: bytes) -> Published:
-    subscription, available = struct.unpack_from("<Ii", body)
-    at = 8 + 4 * max(available, 0)
-    more, sequence, count = struct.unpack_from("<?I8xi", body, at)
-    buffer = Buffer(body, at + 17)
-    published = Published(subscription, sequence, more, count <= 0, [], Samples([], [], {}), [])
-    for _ in range(count):
-        kind = nodeid_from_binary(buffer)
-        if not buffer.read(1)[0]:
-            continue
-        data = buffer.read(max(_INT32.unpack(buffer.read(4))[0], 0))
-        if kind == _DATA_CHANGE:
-            (items,) = _INT32.unpack_from(data)
-            end = _data_values(data, _INT32.size, items, published.samples, published.handles)
-            if _skip_diagnostics(data, end) != len(data):
-                raise ValueError("a notification's length does not match its contents")
-        elif kind == _STATUS_CHANGE:
-            published.status_changes.append(_UINT32.unpack_from(data)[0])
-    buffer.skip(4 * max(_INT32.unpack(buffer.read(4))[0], 0))
-    _skip_diagnostics(body, buffer.cur_pos)
-    return published
+def _by_type(kinds: NDArray[Any]) -> list[tuple[np.dtype[Any], Indices]]:
+    present = np.bincount(kinds).nonzero()[0].tolist()
+    return [(FORMATS[kind], (kinds == kind).nonzero()[0]) for kind in present if kind]
+
+
+def _numbers(data: bytes | bytearray, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A view with one number of this type starting at every byte."""
+    return np.ndarray(len(data) - dtype.itemsize + 1, dtype, data, strides=(1,))
+
+
+def _whole(attribute: int) -> bytes:
+    """The rest of a ReadValueId: no index range, and the default encoding."""
+    return struct.pack("<IiHi", attribute, -1, 0, -1)
+
+
+def _standard_id(data: bytes, at: int) -> tuple[int | None, int]:
+    """The number of a node id, if it is in the standard's namespace, and where the id ends."""
+    if data.startswith(b"\1\0", at):
+        return struct.unpack_from("<H", data, at + 2)[0], at + 4
+    buffer = Buffer(data, at)
+    node = nodeid_from_binary(buffer)
+    return None if node.NamespaceIndex else node.Identifier, buffer.cur_pos
+
+
+def _extension(data: bytes, at: int) -> tuple[int | None, bytes, int]:
+    """An ExtensionObject's type, its body, and where it ends."""
+    kind, at = _standard_id(data, at)
+    if data[at] == 0:
+        return kind, b"", at + 1
+    if data[at] != 1:
+        raise ValueError("a structure is not in the binary encoding")
+    end = at + 5 + _length(data, at + 1)
+    return kind, data[at + 5 : end], end
+
+
+def _length(data: bytes, at: int) -> int:
+    length: int = _INT32.unpack_from(data, at)[0]
+    if not -1 <= length <= len(data) - at:
+        raise ValueError(f"a list of {length} does not fit its message")
+    return max(length, 0)
 
 
 def _expect_count(body: bytes, count: int) -> None:
-    if (found := _INT32.unpack_from(body)[0]) != count:
+    if (found := _length(body, 0)) != count:
         raise ValueError(f"{found} results for {count} tags")
 
 
-def _skip_diagnostics(data: bytes, at: int) -> int:
+def _expect_end(data: bytes, at: int) -> None:
+    """Only diagnostics may follow. Anything more means that some value was misread."""
     buffer = Buffer(data, at + _INT32.size)
-    for _ in range(_INT32.unpack_from(data, at)[0]):
+    for _ in range(_length(data, at)):
         struct_from_binary(ua.DiagnosticInfo, buffer)
-    end: int = buffer.cur_pos
-    return end
-
-
-def _data_values(data: bytes, at: int, count: int, into: Samples, handles: list[int] | None) -> int:
-    """Read `count` DataValues, each behind its client handle if `handles` is given."""
-    values, statuses, texts = into
-    for _ in range(count):
-        if handles is not None:
-            handles += _UINT32.unpack_from(data, at)
-            at += 4
-        if layout := _LAYOUTS.get(data[at] << 8 | data[at + 1]):
-            fields = layout.unpack_from(data, at)
-            at += layout.size
-            values.append(fields[0])
-            statuses.append(fields[1] if len(fields) > 1 else 0)
-            continue
-        buffer = Buffer(data, at)
-        other = struct_from_binary(ua.DataValue, buffer)
-        at, value = buffer.cur_pos, other.Value.Value
-        if isinstance(value, str):
-            texts[len(values)] = value
-        values.append(value.timestamp() if isinstance(value, datetime) else np.nan)
-        statuses.append(other.StatusCode.value if other.StatusCode else 0)
-    return at
+    if len(buffer):
+        raise ValueError("a message's length does not match its contents")

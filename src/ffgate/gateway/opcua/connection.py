@@ -13,7 +13,6 @@ from ffgate.gateway.opcua.audit import Audit
 from ffgate.gateway.opcua.binding import Binding
 from ffgate.gateway.opcua.faults import LinkError
 from ffgate.gateway.opcua.needs import Needs
-from ffgate.gateway.opcua.reader import Reader
 from ffgate.gateway.opcua.session import Session
 from ffgate.gateway.opcua.subscription import KEEP_ALIVE, NODE_GONE, Subscription, store
 from ffgate.gateway.opcua.writer import Writer
@@ -31,13 +30,12 @@ class Connection:
     ) -> None:
         self.session, self.needs, self._image = session, needs, image
         self._binding = Binding(session, image, first_uris)
-        self._reader = Reader(session, self._binding)
         self.writer = Writer(session, self._binding, image)
         self.announced = Image() if needs.clock else image  # what the subscription fills
         self.announced.indices(image.nodes)
         self.subscription = Subscription(session, self.announced, on_tick)
         self._sampling: dict[int, float] = {}  # what each monitored tag was asked for
-        self._audit = Audit(self.subscription, self._reader, image)
+        self._audit = Audit(self.subscription, self._binding, image)
 
     @property
     def current(self) -> bool:
@@ -46,14 +44,14 @@ class Connection:
     async def start(self) -> None:
         self._binding.warn_of_renumbering()
         await self.subscription.start(*self._timing())
-        await self.find_tags()
+        await self._follow_needs()
         self.subscription.distrust()
 
     async def require(self, needs: Needs) -> None:
         before, self.needs = self._timing(), needs
         if self._timing() != before:
             await self.subscription.retime(*self._timing())
-        await self.find_tags()
+        await self._follow_needs()
 
     async def tend(self) -> None:
         """Called about once a second. Raises `LinkError` when the session must be replaced."""
@@ -68,42 +66,59 @@ class Connection:
             raise LinkError("session", "the server renumbered its namespaces")
         session.namespaces = namespaces
         audited = subscription.current and not self.needs.clock
-        await self.find_tags(await self._audit.find_dead_items() if audited else ())
+        await self._look_again(await self._audit.find_dead_items() if audited else ())
 
     async def refresh(self) -> None:
         tags = [tag for tag in self.needs.sampling if tag in self._binding.nodes]
-        store(self._image, tags, await self._reader.read(tags))
+        store(self._image, np.array(tags, dtype=np.intp), await self._binding.read(tags))
 
-    async def find_tags(self, dead: Collection[int] = ()) -> None:
-        """Bind and monitor the tags that are new, were missing, or may have changed."""
+    @property
+    def _monitored(self) -> dict[int, float]:
+        return {self.needs.clock: 0.0} if self.needs.clock else self.needs.sampling
+
+    async def _follow_needs(self) -> None:
         needs, binding, subscription = self.needs, self._binding, self.subscription
-        wanted = needs.sampling.keys() | needs.written
-        monitored = {needs.clock: 0.0} if needs.clock else needs.sampling
+        monitored = self._monitored
+        unwanted = (binding.nodes.keys() | binding.rejected) - needs.tags
+        unwanted |= binding.write_items.keys() - needs.written
+        outdated = {tag for tag in subscription.items if self._sampling[tag] != monitored.get(tag)}
+        await subscription.unmonitor(outdated | unwanted)
+        for tag in unwanted:
+            binding.drop(tag)
+        unbound = needs.tags.difference(binding.nodes) | needs.written.difference(
+            binding.write_items
+        )
+        await self._find(unbound | (monitored.keys() - subscription.items.keys()))
+
+    async def _look_again(self, dead: Collection[int]) -> None:
+        """At the tags that were missing or may have changed, with no work for all the others."""
+        subscription = self.subscription
         doubtful = set(np.flatnonzero(np.isin(self._image.status, NODE_GONE)).tolist())
         doubtful |= self.writer.refused.union(dead)
         self.writer.refused = set()
         if subscription.lost_a_node:  # the server does not say which
-            subscription.lost_a_node, doubtful = False, set(wanted)
+            subscription.lost_a_node, doubtful = False, set(self.needs.tags)
+        await subscription.unmonitor(doubtful)
+        await self._find(self._binding.rejected | (doubtful & self.needs.tags))
 
-        outdated = {tag for tag in subscription.items if self._sampling[tag] != monitored.get(tag)}
-        await subscription.unmonitor(doubtful | outdated)
-        for tag in (binding.nodes.keys() - wanted) | (
-            binding.write_prefixes.keys() - needs.written
-        ):
-            binding.drop(tag)
-        unbound = (wanted - binding.nodes.keys()) | (needs.written - binding.write_prefixes.keys())
-        if to_bind := unbound | (doubtful & wanted):
-            await binding.bind(sorted(to_bind), needs.written)
-        await subscription.unmonitor(subscription.items.keys() - binding.nodes.keys())
-
-        new = (binding.nodes.keys() & monitored.keys()) - subscription.items.keys()
+    async def _find(self, tags: Collection[int]) -> None:
+        """Bind the tags, and monitor those of them that are read."""
+        binding, subscription, monitored = self._binding, self.subscription, self._monitored
+        tags = sorted(tags)
+        await binding.bind(tags, self.needs.written)
+        await subscription.unmonitor(binding.rejected)
+        new = {
+            tag: binding.nodes[tag]
+            for tag in tags
+            if tag in binding.nodes and tag in monitored and tag not in subscription.items
+        }
         self._sampling.update({tag: monitored[tag] for tag in new})
-        refused = await subscription.monitor({t: binding.nodes[t] for t in sorted(new)}, monitored)
-        for tag, status in refused.items():
+        for tag, status in (await subscription.monitor(new, monitored)).items():
             binding.reject(tag, f"cannot be monitored ({status})")
 
     def _timing(self) -> tuple[float, float]:
         """The publishing interval, and the scan by which a gap in the replies is judged."""
         if self.needs.clock:  # no keep-alive is awaited: each tick's Read proves the link
             return 0.0, np.inf
-        return min(self.needs.scan / 2, KEEP_ALIVE), self.needs.scan
+        # A cycle with nothing to report sends nothing, so a short one costs little.
+        return min(self.needs.scan / 4, KEEP_ALIVE), self.needs.scan

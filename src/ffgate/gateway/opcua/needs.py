@@ -1,6 +1,7 @@
 """What a config asks of the link."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from ffgate.gateway.config import Config
@@ -15,6 +16,10 @@ class Needs:
     scan: float
     """The shortest."""
     clock: int | None
+
+    @cached_property
+    def tags(self) -> frozenset[int]:
+        return self.written.union(self.sampling)
 
     @classmethod
     def of(cls, config: Config, image: Image, *, read_only: bool) -> Self:

@@ -1,28 +1,27 @@
-"""Reading values afresh."""
+"""Reading many tags afresh."""
 
 from collections.abc import Sequence
 
+import numpy as np
+from asyncua import ua
+
 from ffgate.gateway.opcua import codec
-from ffgate.gateway.opcua.binding import Binding
 from ffgate.gateway.opcua.session import Session
 
 
-class Reader:
-    def __init__(self, session: Session, binding: Binding) -> None:
-        self._session, self._binding = session, binding
+async def read(session: Session, nodes: Sequence[bytes], attribute: str = "Value") -> codec.Samples:
+    """The node ids are encoded."""
+    samples = codec.Samples(np.empty(len(nodes)), np.empty(len(nodes), dtype=np.uint32), {})
 
-    async def read(self, tags: Sequence[int]) -> codec.Samples:
-        """The tags must be bound."""
-        session, samples = self._session, codec.Samples([], [], {})
+    async def call(positions: Sequence[int]) -> Sequence[int]:
+        part = slice(positions[0], positions[-1] + 1)
+        body = codec.read_body(nodes[part], ua.AttributeIds[attribute])
+        reply = await session.exchange("Read", body)
+        with session.guard():
+            values, statuses, others = codec.decode_read(reply, len(positions))
+        samples.values[part], samples.statuses[part] = values, statuses
+        samples.others.update({positions[at]: other for at, other in others.items()})
+        return positions
 
-        async def call(part: Sequence[bytes]) -> Sequence[bytes]:
-            reply = await session.exchange("Read", codec.read_body(part))
-            with session.guard():
-                values, statuses, texts = codec.decode_read(reply, len(part))
-            samples.texts.update({len(samples.values) + at: text for at, text in texts.items()})
-            samples.values.extend(values)
-            samples.statuses.extend(statuses)
-            return part
-
-        await session.in_calls("MaxNodesPerRead", [self._binding.encoded[t] for t in tags], call)
-        return samples
+    await session.in_calls("MaxNodesPerRead", range(len(nodes)), call)
+    return samples

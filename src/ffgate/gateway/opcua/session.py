@@ -143,12 +143,12 @@ class Session:
         with self.guard():
             async with asyncio.timeout(timeout or None):
                 message = bytes(await self._channel.send(service, body, timeout))
-            kind, result, start = codec.split_response(message)
-            if ua.StatusCode(result).is_bad():
+            kind, result, reply = codec.split_response(message)
+            if result and ua.StatusCode(result).is_bad():
                 raise ServiceRefused(result)
             if kind != encoding_of(f"{service}Response"):
                 raise ValueError(f"not a {service} response")
-            return message[start:]
+            return reply
 
     async def call(self, request: Any, response_type: Any, *, timeout: float | None = None) -> Any:
         """Any service, through asyncua's codec."""

@@ -8,15 +8,14 @@ a Publish that was sent after the gap has been answered.
 import asyncio
 import logging
 import math
-import struct
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from asyncua import ua
 
-from ffgate.gateway.image import Image
+from ffgate.blocks.bank import Indices
+from ffgate.gateway.image import NOT_GOOD, Image
 from ffgate.gateway.opcua import codec
 from ffgate.gateway.opcua.faults import LinkError, ServiceRefused, status_name
 from ffgate.gateway.opcua.session import Session
@@ -33,17 +32,12 @@ _PUBLISH_REQUESTS = 2
 NODE_GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
 
-def store(image: Image, tags: Sequence[int], samples: codec.Samples) -> None:
+def store(image: Image, tags: Indices, samples: codec.Samples) -> None:
     """Where a tag comes twice, the later sample stands."""
-    indices = np.array(tags, dtype=np.intp)
-    image.value[indices], image.status[indices] = samples.values, samples.statuses
-    image.heard_at[indices] = steady_time()
-    if samples.texts or image.text:
-        for position, tag in enumerate(tags):
-            if position in samples.texts:
-                image.text[tag] = samples.texts[position]
-            else:
-                image.text.pop(tag, None)
+    image.value[tags], image.status[tags] = samples.values, samples.statuses
+    image.heard_at[tags] = steady_time()
+    if samples.others or image.text:
+        image.store_texts(tags, {at: v for at, v in samples.others.items() if isinstance(v, str)})
 
 
 class Subscription:
@@ -70,9 +64,8 @@ class Subscription:
         revised = (await self._session.call(request, ua.CreateSubscriptionResponse)).Parameters
         self._id = revised.SubscriptionId
         self._note(revised, scan)
-        if self.interval > 1.5 * max(
-            interval, _SHORTEST_CYCLE
-        ):  # slower cycles, so fewer of them make a keep-alive
+        if self.interval > 1.5 * max(interval, _SHORTEST_CYCLE):
+            # Slower cycles, so fewer of them make a keep-alive.
             await self.retime(self.interval, scan)
         self.distrust()
         self.last_reply = steady_time()
@@ -93,28 +86,23 @@ class Subscription:
         self._caught_up, self._distrusted_until = False, steady_time()
 
     async def monitor(
-        self, nodes: Mapping[int, Any], sampling: Mapping[int, float]
+        self, nodes: Mapping[int, bytes], sampling: Mapping[int, float]
     ) -> dict[int, str]:
         """Returns the name of the status for each tag that the server refused."""
 
-        async def call(tags: Sequence[int]) -> Any:
-            items = [_item_request(tag, nodes[tag], sampling[tag]) for tag in tags]
-            parameters = ua.CreateMonitoredItemsParameters(
-                self._id, ua.TimestampsToReturn.Neither, items
-            )
-            request = ua.CreateMonitoredItemsRequest(Parameters=parameters)
-            return (await self._session.call(request, ua.CreateMonitoredItemsResponse)).Results
+        async def call(tags: Sequence[int]) -> list[tuple[int, int, float]]:
+            body = codec.monitor_body(self._id, ((tag, nodes[tag], sampling[tag]) for tag in tags))
+            reply = await self._session.exchange("CreateMonitoredItems", body)
+            with self._session.guard():
+                return codec.decode_monitor(reply, len(tags))
 
         refused = {}
-        results: list[Any] = await self._session.in_calls(
-            "MaxMonitoredItemsPerCall", [*nodes], call
-        )
-        for tag, result in zip(nodes, results, strict=True):
-            if result.StatusCode.is_good():
-                self.items[tag] = result.MonitoredItemId
-                self.granted[tag] = result.RevisedSamplingInterval / 1000
+        results = await self._session.in_calls("MaxMonitoredItemsPerCall", [*nodes], call)
+        for tag, (status, item, granted) in zip(nodes, results, strict=True):
+            if status & NOT_GOOD:
+                refused[tag] = status_name(status)
             else:
-                refused[tag] = status_name(result.StatusCode.value)
+                self.items[tag], self.granted[tag] = item, granted
         return refused
 
     async def unmonitor(self, tags: Collection[int]) -> None:
@@ -136,8 +124,7 @@ class Subscription:
         session = self._session
         while True:
             numbers, self._to_acknowledge = self._to_acknowledge, []
-            pairs = (struct.pack("<II", self._id, number) for number in numbers)
-            body, sent = struct.pack("<i", len(numbers)) + b"".join(pairs), steady_time()
+            body, sent = codec.publish_body(self._id, numbers), steady_time()
             try:
                 reply = await session.exchange("Publish", body, timeout=0)
                 with session.guard():
@@ -172,10 +159,11 @@ class Subscription:
         if not published.keep_alive:
             self._next_sequence = published.sequence + 1
             self._to_acknowledge.append(published.sequence)
-        if published.handles:
-            if min(published.handles) == 0:
+        for tags, _ in published.changes:
+            if len(tags) and not 0 < tags.min() <= tags.max() < len(self._image.value):
                 raise ValueError("a value came for a tag that we did not ask for")
-            store(self._image, published.handles, published.samples)
+        for tags, samples in published.changes:
+            store(self._image, tags, samples)
             self._on_data()
         self._caught_up |= sent >= self._distrusted_until and not published.more
 
@@ -187,12 +175,3 @@ def _timing(interval: float) -> dict[str, float]:
         "RequestedMaxKeepAliveCount": max(1, int(KEEP_ALIVE / cycle)),
         "RequestedLifetimeCount": math.ceil(_LIFETIME / cycle),
     }
-
-
-def _item_request(tag: int, node: Any, sampling: float) -> Any:
-    parameters = ua.MonitoringParameters(
-        ClientHandle=tag, SamplingInterval=1000 * sampling, QueueSize=1, DiscardOldest=True
-    )
-    return ua.MonitoredItemCreateRequest(
-        ua.ReadValueId(node, ua.AttributeIds.Value), ua.MonitoringMode.Reporting, parameters
-    )

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 from asyncua import ua
-from numpy.typing import NDArray
 
-from ffgate.blocks.bank import Flags, Floats
+from ffgate.blocks.bank import Flags, Floats, Indices
 from ffgate.gateway.image import NOT_GOOD, Image, Writes
 from ffgate.gateway.opcua import codec
 from ffgate.gateway.opcua.binding import Binding, range_of
@@ -40,22 +39,20 @@ class Writer:
         tags, version = writes.tags, self._binding.version
         values = np.where(self._image.whole[tags], np.rint(writes.values), writes.values)
         low, high = self._bounds(tags.tobytes(), version)
-        fits = (values >= low) & (values <= high)
-        values, answers = values[fits], np.zeros(np.count_nonzero(fits), dtype=np.uint32)
+        sent = ((values >= low) & (values <= high)).nonzero()[0]
+        statuses = np.full(len(tags), ua.StatusCodes.BadOutOfRange, dtype=np.uint32)
         limit = self._session.limits["MaxNodesPerWrite"]
-        for body, part in self._calls(tags[fits].tobytes(), version, limit):
+        for body, part in self._calls(tags[sent].tobytes(), version, limit):
             if not still_current():
                 raise Overtaken
-            answers[part] = await self._call(body, values[part])
+            statuses[sent[part]] = await self._call(body, values[sent[part]])
 
-        statuses = np.full(len(tags), ua.StatusCodes.BadOutOfRange, dtype=np.uint32)
-        statuses[fits] = answers
         self._image.write_status[tags] = statuses
         accepted: Flags = (statuses & NOT_GOOD) == 0
         self.refused.update(tags[~accepted].tolist())
         return accepted
 
-    async def _call(self, body: codec.WriteBody, values: Floats) -> NDArray[np.uint32] | int:
+    async def _call(self, body: codec.WriteBody, values: Floats) -> codec.Statuses | int:
         session = self._session
         try:
             reply = await session.exchange("Write", body.encode(values))
@@ -67,15 +64,21 @@ class Writer:
         with session.guard():
             return codec.decode_write(reply, len(values))
 
-    def _prefixes(self, tags: bytes) -> list[bytes]:
+    def _kinds(self, tags: bytes) -> Indices:
         """Only a tag that the config names as written is ever bound for writing."""
-        known = self._binding.write_prefixes
-        return [known.get(tag, b"\0") for tag in np.frombuffer(tags, dtype=np.intp).tolist()]
+        known = self._binding.write_kinds
+        return np.array([known.get(tag, 0) for tag in _unpacked(tags)], dtype=np.intp)
 
     def _look_up_bounds(self, tags: bytes, _version: int) -> Floats:
-        return _RANGES[[prefix[-1] for prefix in self._prefixes(tags)]].T
+        return _RANGES[self._kinds(tags)].T.copy()
 
     def _plan_calls(self, tags: bytes, _version: int, limit: int) -> list[_Call]:
-        prefixes = self._prefixes(tags)
-        parts = [slice(start, start + limit) for start in range(0, len(prefixes), limit)]
-        return [_Call(codec.WriteBody(prefixes[part]), part) for part in parts]
+        items = [self._binding.write_items[tag] for tag in _unpacked(tags)]
+        kinds = self._kinds(tags)
+        parts = [slice(start, start + limit) for start in range(0, len(items), limit)]
+        return [_Call(codec.WriteBody(items[part], kinds[part]), part) for part in parts]
+
+
+def _unpacked(tags: bytes) -> list[int]:
+    indices: list[int] = np.frombuffer(tags, dtype=np.intp).tolist()
+    return indices
