@@ -38,6 +38,11 @@ def assign(state: Floats, value: ArrayLike, where: ArrayLike) -> None:
     np.copyto(state, value, where=np.asarray(where, dtype=bool))
 
 
+def count_up(counts: Indices) -> Indices:
+    """0 to count − 1 for each count, end to end."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 class Bank:
     """N channels, whose state is the arrays and inner banks that `_state` names."""
 

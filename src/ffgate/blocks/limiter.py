@@ -27,6 +27,7 @@ class Limiter(Bank):
         self._low, self._high, self._rate, self._output = channels(low, high, rate, initial)
         require(self._low <= self._high, "low must not be above high")
         require(self._rate > 0, "rate must be above zero")
+        self._slews = bool(np.isfinite(self._rate).any())
 
     def reset(self, y: ArrayLike, where: ArrayLike = True) -> None:
         """Make `y` the present output of the chosen channels."""
@@ -35,10 +36,11 @@ class Limiter(Bank):
     def step(self, x: ArrayLike, dt: float) -> Floats:
         require_step(dt)
         last = self._output
-        reach = self._rate * dt if dt else np.where(np.isinf(self._rate), np.inf, 0.0)
         # fmin and fmax pass over the NaN of a channel that has no output yet.
-        low = np.fmax(np.fmin(self._low, last), last - reach)
-        high = np.fmin(np.fmax(self._high, last), last + reach)
+        low, high = np.fmin(self._low, last), np.fmax(self._high, last)
+        if self._slews:
+            reach = self._rate * dt if dt else np.where(np.isinf(self._rate), np.inf, 0.0)
+            low, high = np.fmax(low, last - reach), np.fmin(high, last + reach)
         output: Floats = np.minimum(np.maximum(np.asarray(x, dtype=float), low), high)
         self._output[:] = output
         return output

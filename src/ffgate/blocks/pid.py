@@ -78,6 +78,7 @@ class PID(Bank):
         self._integral += weight * (applied - self._derivative_part - self._integral)
         self._derivative_part = -self._gain * self._derivative * pv_rate
         proportional = self._gain * np.subtract(setpoint, pv)
-        output: Floats = np.clip(proportional + self._derivative_part + self._integral, low, high)
+        unlimited = proportional + self._derivative_part + self._integral
+        output: Floats = np.minimum(np.maximum(unlimited, low), high)
         self._output[:] = output
         return output

@@ -21,6 +21,7 @@ class Rate(Bank):
         self._filtered = time > 1e-12
         self._pole = np.divide(1, time, out=np.zeros_like(time), where=self._filtered)
         self._rate = np.zeros_like(time)
+        self._dt, self._kept, self._gained = 0.0, time, time  # the weights for the last dt
 
     def reset(self, x: ArrayLike, where: ArrayLike = True) -> None:
         """Put the chosen channels at rest at `x`."""
@@ -33,7 +34,9 @@ class Rate(Bank):
         if dt == 0:
             self._rate += change * self._pole
         else:
-            settled = np.where(self._filtered, -np.expm1(-dt * self._pole), 1.0)
-            self._rate = (1 - settled) * self._rate + settled / dt * change
+            if dt != self._dt:
+                settled = np.where(self._filtered, -np.expm1(-dt * self._pole), 1.0)
+                self._dt, self._kept, self._gained = dt, 1 - settled, settled / dt
+            self._rate = self._kept * self._rate + self._gained * change
         self._input[:] = x
         return self._rate.copy()

@@ -3,14 +3,16 @@
 import logging
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import islice
 
 from ffgate.gateway.timing import steady_time
 
 _BURST = 30
 _SECONDS_A_LINE = 30.0
+_SUBJECTS_A_FLUSH = 25
 
 
-@dataclass
+@dataclass(slots=True)
 class _Subject:
     said: str = ""
     allowance: float = _BURST
@@ -39,8 +41,9 @@ class QuietLog:
         return key in self._subjects
 
     def flush(self) -> None:
-        """Write the latest line of each subject that has earned one again."""
-        for key in list(self._withheld):
+        """Write the latest line of each subject that has earned one again, for a few in turn."""
+        for key in list(islice(self._withheld, _SUBJECTS_A_FLUSH)):
+            self._withheld[key] = self._withheld.pop(key)
             self._emit(key)
 
     def _emit(self, key: Hashable) -> None:

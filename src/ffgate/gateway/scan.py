@@ -33,6 +33,12 @@ class Scanner:
             buckets=_BUCKETS,
             registry=None,
         )
+        self.lateness = Histogram(
+            "ffgate_scan_lateness_seconds",
+            "Time from when a scan was due to its start.",
+            buckets=_BUCKETS,
+            registry=None,
+        )
         self.overruns = 0
         self.turned_at = self._scanned_at = steady_time()
         self._schedule = Schedule(control.banks, steady_time(), simulated=False)
@@ -46,6 +52,7 @@ class Scanner:
         self._successor = control
 
     async def run(self) -> None:
+        self._schedule = Schedule(self.control.banks, steady_time(), simulated=False)
         while True:
             self.turned_at = steady_time()
             if successor := self._successor:
@@ -56,9 +63,11 @@ class Scanner:
             await (self._follow_wall() if self._clock is None else self._follow_clock(self._clock))
 
     async def _follow_wall(self) -> None:
-        await asyncio.sleep(min(self._schedule.next_due - steady_time(), _IDLE))
-        due, missed = self._schedule.take(steady_time())
+        due_at = self._schedule.next_due
+        await asyncio.sleep(min(due_at - steady_time(), _IDLE))
+        due, missed = self._schedule.take(now := steady_time())
         if due:
+            self.lateness.observe(now - due_at)
             self.overruns += missed
             await self._scan(due, 0.0, self._link.current)
 

@@ -40,8 +40,10 @@ class Schedule:
             if slot <= last:
                 continue
             # In real time the slot stands for the moment, which keeps jitter out of the leads.
-            moment = now if self._simulated else self._start + slot * scan
-            due[scan] = scan if last < 0 else moment - self._times[scan]
-            missed += 0 if last < 0 else slot - last - 1
-            self._slots[scan], self._times[scan] = slot, moment
+            if last < 0:
+                due[scan] = scan
+            else:
+                due[scan] = now - self._times[scan] if self._simulated else (slot - last) * scan
+                missed += slot - last - 1
+            self._slots[scan], self._times[scan] = slot, now
         return due, missed

@@ -28,11 +28,14 @@ class Conditions:
         for column in np.flatnonzero(~self._plain):
             choices = self._choices[column]
             self._numbers[: len(choices), column] = [as_number(choice) for choice in choices]
-        self.truth = np.full(len(conditions), np.nan)
+        self.configured = not self._absent.all()
+        self.truth = np.where(self._absent, 1.0, np.nan)
         self._only_text = np.isnan(self._numbers).all(axis=0)
 
     def evaluate(self, numbers: Floats) -> Floats:
         """1, 0, or NaN where it cannot be told. A condition that is not configured is 1."""
+        if not self.configured:
+            return self.truth
         value = numbers[self.tags]
         truth: Floats = (value == self._numbers).any(axis=0).astype(float)
         # A plain tag that reads 2 is a mode tag without its `equals`, and may not mean true.
@@ -40,9 +43,11 @@ class Conditions:
         truth[np.isnan(value) | not_boolean | self._only_text] = np.nan
         truth[self._absent] = 1
         if text := self._image.text:
-            for column in np.flatnonzero(np.isnan(value) & ~self._plain):
-                tag = int(self.tags[column])
-                if tag in text and not self._image.status[tag] & NOT_GOOD:
-                    truth[column] = text[tag].strip() in self._choices[column]
+            good = self._image.status[self.tags] & NOT_GOOD == 0
+            columns = np.flatnonzero(np.isnan(value) & ~self._plain & good)
+            truth[columns] = [
+                text[tag].strip() in self._choices[column] if tag in text else np.nan
+                for column, tag in zip(columns.tolist(), self.tags[columns].tolist(), strict=True)
+            ]
         self.truth = truth
         return truth

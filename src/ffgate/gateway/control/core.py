@@ -7,6 +7,7 @@ control.confirm_beats(accepted)
 
 from collections.abc import Mapping
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ffgate.blocks.bank import Flags
 from ffgate.gateway.config import Config
 from ffgate.gateway.config.loop import Loop
 from ffgate.gateway.control.heartbeats import Heartbeats
+from ffgate.gateway.control.law import Match
 from ffgate.gateway.control.loops import LoopBank
 from ffgate.gateway.image import ABSENT, NO_WRITES, Image, Writes
 
@@ -37,6 +39,7 @@ class Control:
         self._now = 0.0
         self._pending: list[tuple[LoopBank, Writes]] = []
         self._beating = np.zeros(len(tags), dtype=bool)
+        self._matches: WeakKeyDictionary[Control, dict[float, Match]] = WeakKeyDictionary()
 
     def interrupt(self) -> None:
         """The image may have been old, or a write lost: every loop must engage afresh."""
@@ -86,9 +89,16 @@ class Control:
             for bank in self.banks.values():
                 bank.pause(np.flatnonzero(refused[bank.heartbeat]), self._now)
 
+    def compare(self, old: Self) -> dict[float, Match]:
+        """The slow half of `adopt`. It reads only the configs, so a thread may do it beforehand."""
+        if old not in self._matches:
+            scans = self.banks.keys() & old.banks.keys()
+            self._matches[old] = {scan: self.banks[scan].compare(old.banks[scan]) for scan in scans}
+        return self._matches[old]
+
     def adopt(self, old: Self) -> None:
         """Take over from the control of an earlier config, between two scans."""
         self._now = old._now
         self.heartbeats.adopt(old.heartbeats)
-        for scan in self.banks.keys() & old.banks.keys():
-            self.banks[scan].adopt(old.banks[scan])
+        for scan, match in self.compare(old).items():
+            self.banks[scan].adopt(old.banks[scan], match)

@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 
 from ffgate.blocks.bank import Flags, Floats, Indices
-from ffgate.gateway.control.terms import matches
 from ffgate.gateway.image import Image, Writes
 
 # Longer than the pause that a gateway takes for a stall, so an old owner knows to look first.
@@ -57,12 +56,15 @@ class Heartbeats:
         self._still = np.where(foreign | ~ready, 0, self._still + elapsed)
         quiet = self._still > self._quiet * self._spread
         self._foreign_beats = np.where(quiet, 0, self._foreign_beats + foreign)
-        outranked = (behind_by > period / 2) | (self._foreign_beats > _FOREIGN_BEATS_TOLERATED)
-        yielding = self.owned & foreign & (first | outranked)
-        if yielding.any():
-            self._spread = self._new_spread()
-        self.owned &= ~yielding
-        self.contested |= foreign & ~first & ~self.owned
+        if np.count_nonzero(foreign):
+            outranked = (behind_by > period / 2) | (self._foreign_beats > _FOREIGN_BEATS_TOLERATED)
+            yielding = self.owned & foreign & (first | outranked)
+            if yielding.any():
+                self._spread = self._new_spread()
+            self.owned &= ~yielding
+            self.contested |= foreign & ~first & ~self.owned
+        if self.owned.all():
+            return
 
         unbeaten = (seen == 0) & ~boolean & ~self.contested
         claiming = ready & ~self.owned & (quiet | unbeaten)
@@ -80,7 +82,7 @@ class Heartbeats:
         return Writes(self.tags[which], self._sent[which])
 
     def adopt(self, old: Self) -> None:
-        mine, theirs = matches(self.tags.tolist(), old.tags.tolist())
+        _, mine, theirs = np.intersect1d(self.tags, old.tags, return_indices=True)
         counts = ("_period", "_seen", "_sent", "_unechoed", "_foreign_beats", "_still")
         for name in ("owned", "contested", "refused", *counts):
             getattr(self, name)[mine] = getattr(old, name)[theirs]

@@ -9,7 +9,7 @@ output that would give some valve position: the one applied, or either limit.
 """
 
 from collections.abc import Mapping
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,11 +21,20 @@ from ffgate.gateway.control.terms import Terms
 from ffgate.gateway.image import Image
 
 
+class Match(NamedTuple):
+    """What goes on from one bank of loops to its successor."""
+
+    mine: Indices
+    theirs: Indices
+    changed: Flags
+    terms: tuple[Indices, Indices]
+
+
 class Law:
     def __init__(self, loops: Mapping[str, Loop], scan: float, image: Image) -> None:
         configs = list(loops.values())
         self._image = image
-        self.terms = Terms(loops, image)
+        self.terms = Terms(loops, scan, image)
         self.bias = np.array([loop.wiring == "bias" for loop in configs])
         self._own = np.array([loop.wiring == "controller" for loop in configs])
         self._pv_tags = image.indices(loop.tags.pv for loop in configs)
@@ -50,6 +59,13 @@ class Law:
             [tuning.derivative if tuning else 0 for tuning in tunings],
         )
 
+        # What no loop of the bank uses is not computed.
+        self._any_bias, self._any_own = bool(self.bias.any()), bool(self._own.any())
+        self._any_trim_limit = any(limit.trim for limit in limits)
+        self._any_pid_limits = any(
+            "pid_low" in loop.written for loop in configs if loop.tags.pid_low
+        )
+
         size = len(configs)
         self._inherited, self._pid, self._own_output, self.trim, self.output = np.zeros((5, size))
         self.reset_feedback, self.pid_low, self.pid_high = np.zeros((3, size))
@@ -60,30 +76,32 @@ class Law:
         """A loop that is not running has its output at the valve, ready to engage."""
         self.pv, self.setpoint = numbers[self._pv_tags], numbers[self._setpoint_tags]
         self.pid_output, self.readback = numbers[self._pid_tags], numbers[self._readback_tags]
-        valve = _or_zero(np.where(self.bias, numbers[self._output_tags], self.readback))
-        valve[self.bias & ~running] = 0
+        valve, self._pid = _or_zero(self.readback), _or_zero(self.pid_output)
+        if self._any_bias:
+            valve = np.where(self.bias, _or_zero(numbers[self._output_tags]), valve)
+            valve[self.bias & ~running] = self._pid[self.bias] = 0
         following = starting | ~running
         self.terms.step(numbers, running, starting, dt)
         added, factor = self.terms.totals()
 
-        self._pid = np.where(self.bias, 0, _or_zero(self.pid_output))
-        if self._own.any():
+        if self._any_own:
             self._step_own_pid(valve, following, self.terms.autos.truth == 0, dt)
-        if following.any():
+        if np.count_nonzero(following):
             self._inherited[following] = (valve - self._pid)[following]
             self._trim_limiter.reset(self._inherited, following)
             self._limiter.reset(valve, following)
             self._recent.restart(valve, following)
 
         trim = (self._pid + self._inherited + added) * factor - self._pid
-        self.trim = self._trim_limiter.step(trim, dt)
+        self.trim = self._trim_limiter.step(trim, dt) if self._any_trim_limit else trim
         demand = np.where(following, valve, self._pid + self.trim)
         self.output = self._limiter.step(demand, dt)
         self._guard_against_windup(demand, factor, valve)
 
-    def adopt(self, old: Self, mine: Indices, theirs: Indices, changed: Flags) -> None:
+    def adopt(self, old: Self, match: Match) -> None:
         """Go on from `old`. A loop that has `changed` takes its present output as its new start."""
-        self.terms.adopt(old.terms)
+        mine, theirs, changed, terms = match
+        self.terms.adopt(old.terms, *terms)
         self._recent.adopt(old._recent, mine, theirs)
         for block in ("_limiter", "_trim_limiter", "_own_pid"):
             getattr(self, block)._adopt(getattr(old, block), mine, theirs)
@@ -104,7 +122,7 @@ class Law:
         self._pid = np.where(self._own, self._own_output, self._pid)
         self.pid_output = np.where(self._own, self._pid, self.pid_output)
 
-    def _guard_against_windup(self, demand: Floats, factor: Floats, valve: Floats) -> None:
+    def _guard_against_windup(self, demand: Floats, factor: Floats | float, valve: Floats) -> None:
         whole = self._image.whole
         rounded = whole[self._output_tags] | whole[self._readback_tags]
         tolerance = self._tolerance + 0.5 * rounded
@@ -120,6 +138,8 @@ class Law:
         applied = np.where(self.held_downstream, valve, self.output)
         self.reset_feedback = pid_that_gives(applied)
         self.windup_low, self.windup_high = demand < applied, demand > applied
+        if not self._any_pid_limits:
+            return
         # The PID may press a little past a downstream limit. Otherwise the readback would match
         # the output, and we could not tell whether the limit was still there.
         low, high = np.minimum(self.low, self.output), np.maximum(self.high, self.output)

@@ -1,6 +1,7 @@
 """The loops that share a scan time: their states, their writes and their running totals."""
 
 from collections.abc import Hashable, Mapping
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -10,8 +11,8 @@ from ffgate.gateway.config.loop import Loop
 from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES
 from ffgate.gateway.control.conditions import Conditions
 from ffgate.gateway.control.heartbeats import Heartbeats
-from ffgate.gateway.control.law import Law
-from ffgate.gateway.control.states import STATE_OF, Cause, State, first_cause
+from ffgate.gateway.control.law import Law, Match
+from ffgate.gateway.control.states import RUNS, WRITES, Cause, first_cause
 from ffgate.gateway.control.terms import matches
 from ffgate.gateway.image import ABSENT, Image, Writes
 
@@ -25,6 +26,7 @@ _NEEDED_VALUES = {
 _LEAST_PAUSE = 0.5
 _PAUSE_SCANS = 2
 _SECONDS_AT_PID_LIMIT = 10.0
+_REMOTE = int(Cause.REMOTE)
 
 
 class LoopBank:
@@ -41,13 +43,29 @@ class LoopBank:
             for loop in self.configs
             for role in _NEEDED_VALUES[loop.wiring]
         )
-        self._needed = image.indices(needed).reshape(len(loops), -1).T
+        self._needed = image.indices(needed).reshape(len(loops), -1).T.copy()
         written = (
             by_role.get(r) for by_role in (v.written for v in self.configs) for r in _WRITTEN_ROLES
         )
-        self._written = image.indices(written).reshape(len(loops), -1).T
-        self._told_limits = self._written[_WRITTEN_ROLES.index("pid_low")] != ABSENT
-        self._has_dcs_pid = np.array([loop.wiring == "actuator" for loop in self.configs])
+        written_tags = image.indices(written).reshape(len(loops), -1).T
+        self._outputs = written_tags[0]
+        used = (written_tags != ABSENT).any(axis=1)
+        self._roles = list(compress(_WRITTEN_ROLES, used))
+        self._writable = np.vstack([written_tags[used], self.heartbeat_tags])
+        # The tags that can stop a loop, with the first to be reported on top.
+        suspects = [self._needed, self._remotes.tags, self._outputs, self._writable]
+        self._suspects = self._needed if shadow else np.vstack(suspects)
+        self._suspected = self._suspects != ABSENT
+        # Loop by loop, so that a batch cut into calls seldom parts an output from its anti-windup.
+        self._loop_of_write, role = np.nonzero(self._writable[:-1].T)
+        self._tag_of_write = self._writable[role, self._loop_of_write]
+        self._place_of_write = role * len(loops) + self._loop_of_write
+
+        # The DCS's PID is taken to have the valve's range, unless we write its limits.
+        self._has_own_limits = np.array(
+            [loop.wiring == "actuator" and not loop.tags.pid_low for loop in self.configs]
+        )
+        self._near = (self.law.high - self.law.low) / 1000
 
         size = len(loops)
         self._cause = np.full(size, Cause.NO_LINK, dtype=np.intp)
@@ -57,17 +75,16 @@ class LoopBank:
         # Column 0 is with feedforward off, and column 1 with it on.
         self.iae, self.seconds = np.zeros((2, size, 2))
         self._remote = np.zeros(size)
-        self._writers = np.zeros(0, dtype=np.intp)
+        self._totals_off = 2 * np.arange(size)
 
     @property
     def running(self) -> Flags:
-        running: Flags = STATE_OF[self._cause] >= State.ACTIVE
-        return running
+        return RUNS[self._cause]
 
     @property
     def limited(self) -> Flags:
         stopped: Flags = self.law.windup_low | self.law.windup_high
-        return np.where(self._cause == Cause.REMOTE, stopped, False)
+        return np.where(self._cause == _REMOTE, stopped, False)
 
     @property
     def pid_at_own_limit(self) -> Flags:
@@ -75,6 +92,8 @@ class LoopBank:
 
     def report(self, heartbeats: Heartbeats) -> tuple[Indices, Indices]:
         """Each loop's cause and the tag behind it. A refusal stands until a write succeeds."""
+        if not np.count_nonzero(self._refused_tag) and not np.count_nonzero(heartbeats.refused):
+            return self._cause.copy(), self.culprit * (self._cause == int(Cause.BAD_TAG))
         beat_refused = np.where(heartbeats.refused[self.heartbeat], self.heartbeat_tags, ABSENT)
         refused_tag = np.where(self._refused_tag != ABSENT, self._refused_tag, beat_refused)
         refused = (refused_tag != ABSENT) & (self._cause >= Cause.WRITE_REFUSED)
@@ -88,16 +107,16 @@ class LoopBank:
     def check_tags(self, numbers: Floats) -> None:
         """Set `culprit` to a tag that stops each loop, if there is one."""
         self._remote = self._remotes.evaluate(numbers)
-        suspects = [(tags, np.isnan(numbers[tags])) for tags in self._needed]
+        faulty = np.isnan(numbers[self._needed])
         if not self._shadow:
-            output = self._written[0]
-            bias_unknown = self.law.bias & (self._remote == 1) & np.isnan(numbers[output])
-            suspects += [(self._remotes.tags, np.isnan(self._remote)), (output, bias_unknown)]
-            written = (*self._written, self.heartbeat_tags)
-            suspects += [(tags, self._image.largest[tags] == 0) for tags in written]
-        self.culprit = np.zeros_like(self.culprit)
-        for tags, faulty in reversed(suspects):
-            np.copyto(self.culprit, tags, where=faulty & (tags != ABSENT))
+            bias_unknown = self.law.bias & (self._remote == 1) & np.isnan(numbers[self._outputs])
+            unwritable = self._image.largest[self._writable] == 0
+            faulty = np.concatenate([faulty, [np.isnan(self._remote), bias_unknown], unwritable])
+        faulty &= self._suspected
+        self.culprit = np.zeros(len(self.names), dtype=np.intp)
+        if np.count_nonzero(faulty):
+            loops = np.flatnonzero(faulty.any(axis=0))
+            self.culprit[loops] = self._suspects[faulty[:, loops].argmax(axis=0), loops]
 
     def step(
         self, numbers: Floats, heartbeats: Heartbeats, linked: bool, now: float, dt: float
@@ -121,21 +140,19 @@ class LoopBank:
         self.law.step(numbers, running, running & ~was_running, dt)
         self._keep_totals(dt)
 
-        may_write = self._cause >= Cause.LOCAL
+        may_write = WRITES[self._cause]
         self.vouched_for &= may_write
         self.wrote = may_write if dt else may_write & (self._cause != old_cause)
-        # Loop by loop, so that a batch cut into calls seldom parts an output from its anti-windup.
-        chosen = ((self._written != ABSENT) & self.wrote).T
-        self._writers = np.nonzero(chosen)[0]
-        values = np.stack([getattr(self.law, role) for role in _WRITTEN_ROLES], axis=1)
-        return Writes(self._written.T[chosen], values[chosen])
+        chosen = self.wrote[self._loop_of_write]
+        values = np.concatenate([getattr(self.law, role) for role in self._roles])
+        return Writes(self._tag_of_write[chosen], values[self._place_of_write[chosen]])
 
     def confirm(self, writes: Writes, accepted: Flags, now: float) -> None:
         """Take the server's answer to what `step` returned."""
         self.vouched_for |= self.wrote
         self._refused_tag[self.wrote] = ABSENT
         if not accepted.all():
-            loops = self._writers[~accepted]
+            loops = self._loop_of_write[self.wrote[self._loop_of_write]][~accepted]
             self._refused_tag[loops[::-1]] = writes.tags[~accepted][::-1]
             self.pause(loops, now)
 
@@ -146,33 +163,38 @@ class LoopBank:
         self.vouched_for[loops] = False
         self._retry_at[loops] = now + max(_LEAST_PAUSE, _PAUSE_SCANS * self.scan)
 
-    def adopt(self, old: Self) -> None:
+    def compare(self, old: Self) -> Match:
         """A loop with the same wiring and tags goes on. Any other engages afresh."""
         mine, theirs = matches(self._keys(), old._keys())
-        totals = ("write_errors", "iae", "seconds", "_at_pid_limit_for")
-        for name in ("_cause", "culprit", "_refused_tag", "vouched_for", "_retry_at", *totals):
-            getattr(self, name)[mine] = getattr(old, name)[theirs]
         changed = np.zeros(len(self.names), dtype=bool)
         changed[mine] = [
             self.configs[i] != old.configs[j] for i, j in zip(mine, theirs, strict=True)
         ]
-        self.law.adopt(old.law, mine, theirs, changed)
+        return Match(mine, theirs, changed, self.law.terms.compare(old.law.terms))
+
+    def adopt(self, old: Self, match: Match) -> None:
+        totals = ("write_errors", "iae", "seconds", "_at_pid_limit_for")
+        for name in ("_cause", "culprit", "_refused_tag", "vouched_for", "_retry_at", *totals):
+            getattr(self, name)[match.mine] = getattr(old, name)[match.theirs]
+        self.law.adopt(old.law, match)
 
     def _keys(self) -> list[Hashable]:
         return [(name, v.wiring, v.tags) for name, v in zip(self.names, self.configs, strict=True)]
 
     def _keep_totals(self, dt: float) -> None:
-        law, active = self.law, self._cause == Cause.REMOTE
+        law, active = self.law, self._cause == _REMOTE
         error = np.abs(law.setpoint - law.pv)
-        known = ~np.isnan(error)
-        on = active & (np.bincount(law.terms.loop, law.terms.live, len(active)) > 0)
-        column = np.stack([known & ~on, known & on], axis=1)
-        np.add(self.iae, dt * error[:, None], out=self.iae, where=column)
-        np.add(self.seconds, dt, out=self.seconds, where=column)
+        on = np.zeros(len(active), dtype=bool)
+        on[law.terms.loop[law.terms.live]] = True
+        totals = self._totals_off + (on & active)
+        self.iae.ravel()[totals] += dt * np.fmax(error, 0)  # fmax makes 0 of an unknown error
+        self.seconds.ravel()[totals] += dt * (error >= 0)
 
-        # The DCS's PID is taken to have the valve's range, unless we write its limits.
-        near = (law.high - law.low) / 1000
-        stuck_low = (np.abs(law.pid_output - law.low) < near) & (law.output > law.low + near)
-        stuck_high = (np.abs(law.pid_output - law.high) < near) & (law.output < law.high - near)
-        stuck = active & self._has_dcs_pid & ~self._told_limits & (stuck_low | stuck_high)
-        self._at_pid_limit_for = np.where(stuck, self._at_pid_limit_for + dt, 0)
+        near = self._near
+        at_low = np.abs(law.pid_output - law.low) < near
+        at_high = np.abs(law.pid_output - law.high) < near
+        stuck = at_low | at_high
+        if np.count_nonzero(stuck):
+            room = at_low & (law.output > law.low + near) | at_high & (law.output < law.high - near)
+            stuck = room & active & self._has_own_limits
+        self._at_pid_limit_for = (self._at_pid_limit_for + dt) * stuck

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ffgate.blocks.bank import Flags, Floats, Indices
+from ffgate.blocks.bank import Flags, Floats, Indices, count_up
 
 
 class RecentOutputs:
@@ -32,7 +32,7 @@ class RecentOutputs:
     def adopt(self, old: Self, mine: Indices, theirs: Indices) -> None:
         """Newest first. Where the new ring is longer, the oldest output fills the rest."""
         scans = self._scans[mine]
-        ages = np.arange(scans.sum()) - np.repeat(np.cumsum(scans) - scans, scans)
+        ages = count_up(scans)
         mine, theirs = np.repeat(mine, scans), np.repeat(theirs, scans)
         old_scans = old._scans[theirs]
         source = old._starts[theirs] + (old._count - np.minimum(ages, old_scans - 1)) % old_scans

@@ -16,7 +16,7 @@ _UNSHAPED = Signal.model_construct(input="")  # stands for a constant
 class Signals(Bank):
     _state = ("value", "_still_for", "_passed", "_filter", "_delay", "_lead_lag")
 
-    def __init__(self, inputs: Sequence[Signal | float], image: Image) -> None:
+    def __init__(self, inputs: Sequence[Signal | float], scan: float, image: Image) -> None:
         signals = [each if isinstance(each, Signal) else _UNSHAPED for each in inputs]
         self._fixed = np.flatnonzero([signal is _UNSHAPED for signal in signals])
         self._constants = np.array([each for each in inputs if not isinstance(each, Signal)])
@@ -26,8 +26,12 @@ class Signals(Bank):
         self._max_age = np.array([s.max_age or np.inf for s in signals])
         self._deadband = np.array([s.deadband for s in signals])
         self._filter = LeadLag(0, [s.filter for s in signals])
-        self._delay = Delay([s.delay for s in signals])
+        self._delay = Delay([s.delay for s in signals], step=scan)
         self._lead_lag = LeadLag([s.lead for s in signals], [s.lag for s in signals])
+        # A block that would pass every signal through is not stepped.
+        self._filters = any(s.filter for s in signals)
+        self._delays = any(s.delay for s in signals)
+        self._lags = any(s.lag for s in signals)
         self.value = np.zeros(len(signals))  # the last that was in range
         self._still_for = np.zeros(len(signals))
         self._passed = np.zeros(len(signals))
@@ -40,9 +44,11 @@ class Signals(Bank):
         self._still_for = np.where(in_range & (value != self.value), 0, self._still_for + dt)
         self.value = np.where(in_range, value, self.value)
         hold = np.zeros(len(value), dtype=np.intp)
-        hold[self._still_for > self._max_age] = Hold.STALE
-        hold[~in_range] = Hold.OUT_OF_RANGE
-        hold[np.isnan(value)] = Hold.BAD_INPUT
+        stale = self._still_for > self._max_age
+        if np.count_nonzero(stale | ~in_range):
+            hold[stale] = Hold.STALE
+            hold[~in_range] = Hold.OUT_OF_RANGE
+            hold[np.isnan(value)] = Hold.BAD_INPUT
         return hold
 
     def rest(self, where: Flags) -> None:
@@ -51,7 +57,8 @@ class Signals(Bank):
             block.reset(self.value, where)
 
     def shape(self, dt: float) -> Floats:
-        filtered = self._filter.step(self.value, dt)
+        filtered = self._filter.step(self.value, dt) if self._filters else self.value
         moved = np.abs(filtered - self._passed) > self._deadband
         self._passed = np.where(moved, filtered, self._passed)
-        return self._lead_lag.step(self._delay.step(self._passed, dt), dt)
+        delayed = self._delay.step(self._passed, dt) if self._delays else self._passed
+        return self._lead_lag.step(delayed, dt) if self._lags else delayed

@@ -53,12 +53,16 @@ TRANSITIONS = {
     Cause.REMOTE: State.ACTIVE,
 }
 STATE_OF = np.array([TRANSITIONS[cause] for cause in Cause], dtype=np.intp)
+RUNS = STATE_OF >= State.ACTIVE
+WRITES = np.isin(STATE_OF, (State.TRACKING, State.ACTIVE))
 
 
 def first_cause(applies: dict[Cause, Flags | bool], size: int) -> Indices:
-    cause = np.full(size, Cause.REMOTE, dtype=np.intp)
+    cause = np.empty(size, dtype=np.intp)
     for candidate in reversed(TRANSITIONS):
-        cause[applies[candidate]] = candidate
+        if applies[candidate] is not False:
+            # numpy takes several times as long over an enum's member as over a plain int.
+            cause[applies[candidate]] = int(candidate)
     return cause
 
 

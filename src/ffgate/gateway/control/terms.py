@@ -32,7 +32,7 @@ def matches(new: Sequence[Hashable], old: Sequence[Hashable]) -> tuple[Indices, 
 
 
 class Terms:
-    def __init__(self, loops: Mapping[str, Loop], image: Image) -> None:
+    def __init__(self, loops: Mapping[str, Loop], scan: float, image: Image) -> None:
         self._loop_count = len(loops)
         self.names = [(name, term) for name, loop in loops.items() for term in loop.feedforward]
         self.configs = [term for loop in loops.values() for term in loop.feedforward.values()]
@@ -40,10 +40,11 @@ class Terms:
         counts = np.array([len(term.inputs) for term in self.configs], dtype=np.intp)
         self._first_signal = np.cumsum(counts) - counts
         self._term_of_signal = np.repeat(np.arange(len(counts)), counts)
-        self.signals = Signals([s for term in self.configs for s in term.inputs], image)
+        self.signals = Signals([s for term in self.configs for s in term.inputs], scan, image)
         self.enables = Conditions([term.enable for term in self.configs], image)
         self.autos = Conditions([loop.tags.auto for loop in loops.values()], image)
         self.multiplies = np.array([KINDS[t.kind].multiplies for t in self.configs], dtype=bool)
+        self._any_ratio = bool(self.multiplies.any())
         self._groups: dict[str, _Group] = {}
         for name, kind in KINDS.items():
             terms = np.flatnonzero([term.kind == name for term in self.configs])
@@ -61,10 +62,10 @@ class Terms:
         """The flags are by loop."""
         at_rest = self._judge(numbers, dt)
         self.share[(starting | ~running)[self.loop]] = 0
-        live = running[self.loop] & (self.hold == Hold.NONE)
+        live = running[self.loop] & np.logical_not(self.hold)
         resuming = live & (starting[self.loop] | ~self.live)
         self.live = live
-        if resuming.any():
+        if np.count_nonzero(resuming):
             self.signals.rest(resuming[self._term_of_signal])
             for kind, terms, signals in self._groups.values():
                 kind.rest(self.signals.value[signals], resuming[terms])
@@ -76,16 +77,19 @@ class Terms:
         share = self._offset.copy()
         for kind, terms, signals in self._groups.values():
             share[terms] += kind.step(shaped[signals], dt)
-        np.clip(share, -_WIDEST_RATIO, _WIDEST_RATIO, out=share, where=self.multiplies)
-        impossible = live & ~np.isfinite(share)
-        self.hold[impossible] = Hold.IMPOSSIBLE
-        self.live &= ~impossible
+        if self._any_ratio:
+            np.clip(share, -_WIDEST_RATIO, _WIDEST_RATIO, out=share, where=self.multiplies)
+        if np.count_nonzero(impossible := live & ~np.isfinite(share)):
+            self.hold[impossible] = Hold.IMPOSSIBLE
+            self.live &= ~impossible
         np.copyto(self.share, share, where=self.live & ~resuming)
 
-    def totals(self) -> tuple[Floats, Floats]:
+    def totals(self) -> tuple[Floats, Floats | float]:
         """For each loop, what its terms add, and the factor by which they then multiply."""
         bins = 2 * self.loop + self.multiplies
         sums = np.bincount(bins, self.share, 2 * self._loop_count).astype(float, copy=False)
+        if not self._any_ratio:
+            return sums[::2], 1.0
         return sums[::2], np.exp(np.clip(sums[1::2], -_WIDEST_RATIO, _WIDEST_RATIO))
 
     def why_impossible(self, index: int) -> str:
@@ -93,9 +97,12 @@ class Terms:
         inputs = self.signals.value[self._term_of_signal == index]
         return KINDS[term.kind].why_impossible(term, inputs)
 
-    def adopt(self, old: Self) -> None:
+    def compare(self, old: Self) -> tuple[Indices, Indices]:
+        """The positions, in each, of the terms that have not changed."""
+        return matches(self._keys(), old._keys())
+
+    def adopt(self, old: Self, mine: Indices, theirs: Indices) -> None:
         """Unchanged terms go on as they were. Any other starts at rest, with no share."""
-        mine, theirs = matches(self._keys(), old._keys())
         for name in ("share", "hold", "culprit", "live", "_offset"):
             getattr(self, name)[mine] = getattr(old, name)[theirs]
         my_signals, their_signals = [mine[:0]], [mine[:0]]
@@ -119,10 +126,12 @@ class Terms:
         for kind, terms, signals in self._groups.values():
             at_rest[terms] = kind.at_rest(self.signals.value[signals])
         self.hold = np.zeros(len(at_rest), dtype=np.intp)
-        self.hold[self.autos.evaluate(numbers)[self.loop] != 1] = Hold.MANUAL
-        self.hold[self.enables.evaluate(numbers) != 1] = Hold.DISABLED
-        self.hold[~np.isfinite(at_rest)] = Hold.IMPOSSIBLE
-        faulty = np.flatnonzero(by_signal)
-        self.hold[self._term_of_signal[faulty]] = by_signal[faulty]
-        self.culprit[self._term_of_signal[faulty]] = self.signals.tags[faulty]
+        if self.autos.configured:
+            self.hold[self.autos.evaluate(numbers)[self.loop] != 1] = int(Hold.MANUAL)
+        if self.enables.configured:
+            self.hold[self.enables.evaluate(numbers) != 1] = int(Hold.DISABLED)
+        self.hold[~np.isfinite(at_rest)] = int(Hold.IMPOSSIBLE)
+        if len(faulty := by_signal.nonzero()[0]):
+            self.hold[self._term_of_signal[faulty]] = by_signal[faulty]
+            self.culprit[self._term_of_signal[faulty]] = self.signals.tags[faulty]
         return at_rest
