@@ -1,12 +1,11 @@
 """The Prometheus metrics. They are read from the scan's arrays at each scrape, not pushed."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import asyncio
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 import numpy as np
 from prometheus_client import Metric, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from ffgate.gateway.control import Control
 from ffgate.gateway.control.loops import LoopBank
@@ -14,6 +13,7 @@ from ffgate.gateway.control.states import STATE_OF, Cause, Hold, State
 from ffgate.gateway.opcua.faults import LinkCause
 from ffgate.gateway.opcua.link import Link
 from ffgate.gateway.scan import Scanner
+from ffgate.gateway.web.metric_table import Table, as_text
 
 _PROCESS = ProcessCollector(registry=None)
 _BY_LOOP = {
@@ -28,18 +28,8 @@ _BY_LOOP = {
     "loop_iae_total": "The integral of the absolute control error, in PV units times seconds.",
     "write_errors_total": "Writes that were refused.",
 }
-
-Rows = Iterable[tuple[Sequence[str], float]]
-
-
-def _family(name: str, description: str, labels: Sequence[str], rows: Rows) -> Metric:
-    """A value that is not known has no sample."""
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    family = kind(f"ffgate_{name}", description, labels=labels)
-    for values, number in rows:
-        if not math.isnan(number):
-            family.add_metric(values, number)
-    return family
+_STATES = [state.name.lower() for state in State]
+_CAUSES = np.array([cause.name.lower() for cause in Cause], dtype=object)
 
 
 def _columns(control: Control, bank: LoopBank) -> Mapping[str, Any]:
@@ -67,7 +57,7 @@ def _columns(control: Control, bank: LoopBank) -> Mapping[str, Any]:
 
 
 class Snapshot:
-    """A copy of the gateway's state, which another thread may collect."""
+    """A copy of the gateway's state, as a collector or as text."""
 
     def __init__(self, scanner: Scanner, link: Link) -> None:
         banks = list(scanner.control.banks.values())
@@ -76,79 +66,81 @@ class Snapshot:
         parts = [_columns(scanner.control, bank) for bank in banks]
         self._columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         self._stops, self._holds = dict(scanner.journal.stops), dict(scanner.journal.holds)
-        self._gateway = [*_gateway_metrics(scanner, link), *scanner.duration.collect()]
+        self._gateway = list(_gateway_tables(scanner, link))
+        self._histograms = [*scanner.duration.collect(), *scanner.lateness.collect()]
 
     def collect(self) -> Iterator[Metric]:
-        yield from self._gateway
-        yield from self._loop_metrics()
-        yield from self._term_metrics()
+        yield from (table.family() for table in self._tables())
+        yield from self._histograms
         yield from _PROCESS.collect()
 
-    def _by_loop(self, key: str) -> Iterator[tuple[str, Any]]:
-        return zip(self._loops, self._columns[key].tolist(), strict=True)
+    async def text(self) -> bytes:
+        """What `generate_latest` makes of it, a little at a time, so that no scan has to wait.
 
-    def _loop_metrics(self) -> Iterator[Metric]:
-        states = [(state, state.name.lower()) for state in State]
-        yield _family(
-            "loop_state",
-            "1 for the state that the loop is in.",
-            ("loop", "state"),
-            (((loop, n), now == s) for loop, now in self._by_loop("state") for s, n in states),
-        )
-        yield _family(
-            "loop_cause",
-            "1 for the cause of the loop's present state.",
-            ("loop", "cause"),
-            (((loop, Cause(cause).name.lower()), 1) for loop, cause in self._by_loop("cause")),
-        )
+        A thread would not do: it would keep the interpreter from the scan for 5 ms at a stretch.
+        """
+        parts = []
+        for table in self._tables():
+            for part in table.text():
+                parts.append(part)
+                await asyncio.sleep(0)
+        return b"".join([*parts, as_text(*self._histograms, *_PROCESS.collect())])
+
+    def _tables(self) -> Iterator[Table]:
+        yield from self._gateway
+        yield from self._loop_tables()
+        yield from self._term_tables()
+
+    def _loop_tables(self) -> Iterator[Table]:
+        columns, loops = self._columns, {"loop": self._loops}
+        in_state = columns["state"][:, None] == np.arange(len(_STATES))
+        description = "1 for the state that the loop is in."
+        yield Table("loop_state", description, loops, in_state, ("state", _STATES))
+        causes = loops | {"cause": _CAUSES[columns["cause"]].tolist()}
+        description = "1 for the cause of the loop's present state."
+        yield Table("loop_cause", description, causes, np.ones(len(self._loops)))
         description = "Times that a fault stopped the loop."
-        yield _family("loop_stops_total", description, ("loop", "cause"), self._stops.items())
+        yield _counts("loop_stops_total", description, ("loop", "cause"), self._stops)
         for name, description in _BY_LOOP.items():
-            rows = (((loop,), value) for loop, value in self._by_loop(name))
-            yield _family(name, description, ("loop",), rows)
+            yield Table(name, description, loops, columns[name])
         for key, name, description in (
             ("iae", "loop_feedforward_iae_total", "The IAE, with feedforward on and off."),
             ("seconds", "loop_feedforward_seconds_total", "The time over which it was counted."),
         ):
-            split = (
-                ((loop, label), value)
-                for loop, pair in self._by_loop(key)
-                for label, value in zip(("off", "on"), pair, strict=True)
-            )
-            yield _family(name, description, ("loop", "feedforward"), split)
+            yield Table(name, description, loops, columns[key], ("feedforward", ("off", "on")))
 
-    def _term_metrics(self) -> Iterator[Metric]:
-        labels = ("loop", "term")
-        holds = list(zip(self._terms, self._columns["hold"].tolist(), strict=True))
-        yield _family(
-            "term_held",
-            "1 while the term's share is frozen, or would be if its loop were active.",
-            labels,
-            ((names, hold != Hold.NONE) for names, hold in holds),
-        )
-        yield _family(
-            "term_share",
-            "What the term adds to the trim, or for a ratio the factor that it scales by.",
-            labels,
-            zip(self._terms, self._columns["share"].tolist(), strict=True),
-        )
+    def _term_tables(self) -> Iterator[Table]:
+        terms = _label_columns(("loop", "term"), self._terms)
+        description = "1 while the term's share is frozen, or would be if its loop were active."
+        yield Table("term_held", description, terms, self._columns["hold"] != Hold.NONE)
+        description = "What the term adds to the trim, or for a ratio the factor that it scales by."
+        yield Table("term_share", description, terms, self._columns["share"])
         description = "Times that the term began to hold."
-        yield _family("term_holds_total", description, (*labels, "cause"), self._holds.items())
+        yield _counts("term_holds_total", description, ("loop", "term", "cause"), self._holds)
 
 
-def _gateway_metrics(scanner: Scanner, link: Link) -> Iterator[Metric]:
+def _label_columns(labels: Sequence[str], rows: Collection[Sequence[str]]) -> dict[str, list[str]]:
+    return {label: [row[at] for row in rows] for at, label in enumerate(labels)}
+
+
+def _counts(name: str, description: str, labels: Sequence[str], counts: Mapping[Any, int]) -> Table:
+    return Table(name, description, _label_columns(labels, counts), [*counts.values()])
+
+
+def _gateway_tables(scanner: Scanner, link: Link) -> Iterator[Table]:
     for name, description, value in (
         ("connected", "1 while there is a session with a server.", link.connected),
         ("reconnects_total", "Sessions opened after the first.", max(link.connections - 1, 0)),
         ("stalls_total", "Gaps in the data that made every loop engage afresh.", link.stalls),
         ("scan_overruns_total", "Scans that were skipped for lack of time.", scanner.overruns),
     ):
-        yield _family(name, description, (), [((), value)])
-    yield _family(
+        yield Table(name, description, {}, [value])
+    expiries = link.certificate_expiries
+    yield Table(
         "certificate_expiry_timestamp_seconds",
         "When the client's, the login's or the server's certificate ends.",
-        ("certificate",),
-        [((owner,), end) for owner, end in link.certificate_expiries.items()],
+        {"certificate": [*expiries]},
+        [*expiries.values()],
     )
-    faults = [((cause,), link.faults[cause]) for cause in get_args(LinkCause)]
-    yield _family("link_faults_total", "Times that the link failed.", ("cause",), faults)
+    faults = {(cause,): link.faults[cause] for cause in get_args(LinkCause)}
+    yield _counts("link_faults_total", "Times that the link failed.", ("cause",), faults)
