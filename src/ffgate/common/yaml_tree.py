@@ -7,6 +7,7 @@ false. The tree is built from parser events, so that no file can exhaust the sta
 import codecs
 import os
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,7 +24,7 @@ _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 Place = tuple[str | int, ...]
 
-_VARIABLE = re.compile(r"\$?\$\{([A-Za-z_]\w*)(?::-([^{}\n]*))?\}")
+_VARIABLE = re.compile(r"\$\$?\{([A-Za-z_]\w*)(?::-([^{}\n]*))?\}")
 # A variable's braces would end a `{...}` mapping, so the parser sees a private-use stand-in.
 _STAND_IN = re.compile("\ue000(\\d+)\ue001")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -70,13 +71,13 @@ def _read_text(path: Path) -> str:
         text = decode_text(raw)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not text in a known encoding; save it as UTF-8") from None
-    text = re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = re.sub("\r(?:\r*\n)?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
     # Text pasted from a web page or a word processor brings these in place of spaces.
-    text = re.sub("[\xa0\u202f]", " ", text).replace("\u200b", "")
+    text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
     if odd := re.search("[\0-\x08\x0b-\x1f\x7f-\x9f\ue000\ue001\ufffe\uffff]", text):
         line = text.count("\n", 0, odd.start()) + 1
         raise InputError(f"{path}:{line}: remove the control character {printable(odd[0])}")
-    return re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    return re.sub(r"(?m)\n[ \t]++(?=#|$)", "\n", "\n" + text)[1:]
 
 
 def decode_text(raw: bytes) -> str:
@@ -169,12 +170,14 @@ class _Builder:
             line = self.line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise _Refused("a key must be plain text")
-            key = str(self._expand(event.value, (*place, "")))
-            first = self._tree.lines.setdefault((*place, key), line)
+            # Interned, since a large file has the same few keys many thousands of times.
+            key = sys.intern(str(self._expand(event.value, (*place, ""))))
+            inner = (*place, key)
+            first = self._tree.lines.setdefault(inner, line)
             if key in own:
                 problem = f"duplicate key {key!r}, first on line {first}; keep one"
                 self._tree.problems.append((line, problem))
-            own.setdefault(key, self._value(next(self._events), (*place, key)))
+            own.setdefault(key, self._value(next(self._events), inner))
         merges = own.pop("<<", [])
         for merged in merges if isinstance(merges, list) else [merges]:
             if not isinstance(merged, dict):

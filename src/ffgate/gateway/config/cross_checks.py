@@ -13,6 +13,7 @@ from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES, ANTI_WINDUP_ROUTES, NE
 MAX_DELAY_SCANS = 1_000_000
 MAX_DELAY_SCANS_IN_ALL = 10_000_000
 MAX_READBACK_SCANS = 1_000
+_ROLES = Tags.model_fields
 
 
 def cross_check(data: dict[str, Any]) -> Iterator[Problem]:
@@ -32,7 +33,7 @@ def _sections(value: Any) -> dict[str, dict[str, Any]]:
 
 
 def _node(value: Any) -> str | None:
-    text = _mapping(value).get("node", value)
+    text = value.get("node") if isinstance(value, dict) else value
     try:
         return str(parse_node_id(text)) if isinstance(text, str) else None
     except InputError:
@@ -59,14 +60,14 @@ def _wiring(place: Place, loop: dict[str, Any]) -> Iterator[Problem]:
     wiring, tags = str(loop.get("wiring")), loop.get("tags")
     if wiring not in NEEDED_ROLES or not isinstance(tags, dict):
         return
-    unknown = [key for key in tags if key not in Tags.model_fields]
+    # A misspelt role is reported as such, and not again as missing.
+    hints = [did_you_mean(key, _ROLES) for key in tags if key not in _ROLES]
 
-    def given(role: str) -> bool:  # a misspelt role is reported as such, and not again as missing
-        hints = (did_you_mean(key, Tags.model_fields) for key in unknown)
-        return tags.get(role) is not None or did_you_mean(role, [role]) in hints
+    def given(role: str) -> bool:
+        return tags.get(role) is not None or (bool(hints) and did_you_mean(role, [role]) in hints)
 
     for role in NEEDED_ROLES[wiring]:
-        if not Tags.model_fields[role].is_required() and not given(role):
+        if not given(role) and not _ROLES[role].is_required():
             yield (*place, "tags"), f"the {wiring} wiring needs the tag {role!r}"
     if wiring == "actuator":
         for route in ANTI_WINDUP_ROUTES:
