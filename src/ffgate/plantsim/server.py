@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -16,11 +17,12 @@ from ffgate.common.errors import InputError, RunError
 from ffgate.plantsim import nodes
 from ffgate.plantsim.security import APPLICATION_URI, Gate
 from ffgate.plantsim.unit import Tag, Values
-from ffgate.plantsim.wire import Listener, Quirks
+from ffgate.plantsim.wire import Listener, Quirks, Served
 
 log = logging.getLogger(__name__)
 
 NAMESPACE = "urn:plant"
+_node_id = lru_cache(maxsize=4096)(ua.NodeId)
 
 
 def refusal(tag: Tag, value: float) -> str | None:
@@ -117,7 +119,7 @@ class TagServer:
         now = datetime.now(UTC)
         true = nodes.variant(value, self._types[name])
         shown, status = self._disguises.get(name, (None, "Good"))
-        attribute.value = ua.DataValue(
+        attribute.value = Served(
             true if shown is None else shown,
             ua.StatusCode(getattr(ua.StatusCodes, status)),
             now,
@@ -138,7 +140,7 @@ class TagServer:
         await self.show(name)
 
     def attribute(self, name: str, attribute: str) -> Any:
-        node = self.asyncua.iserver.aspace.get(ua.NodeId(name, self.namespace))
+        node = self.asyncua.iserver.aspace.get(_node_id(name, self.namespace))
         return node and node.attributes[ua.AttributeIds[attribute]]
 
     async def _serve_write(self, request: Any, user: Any) -> list[Any]:

@@ -1,21 +1,26 @@
 """asyncua's side of each connection, with the switches that make a server misbehave."""
 
 import asyncio
+import struct
 import time
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import UTC, datetime
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 from asyncua import ua
-from asyncua.common.utils import ServiceError
+from asyncua.common.utils import Buffer, ServiceError
 from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from asyncua.server.internal_session import SessionState
 from asyncua.server.uaprocessor import UaProcessor
-from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
+from asyncua.ua.ua_binary import create_dataclass_serializer, struct_from_binary, struct_to_binary
 
+_MESSAGE = ua.MessageType.SecureMessage
+_READ = ua.ObjectIds.ReadRequest_Encoding_DefaultBinary
 _WRITE = ua.ObjectIds.WriteRequest_Encoding_DefaultBinary
 # The calls that name nodes: how to decode each, and its list of them.
 _NODE_LISTS = {
-    ua.ObjectIds.ReadRequest_Encoding_DefaultBinary: (ua.ReadParameters, "NodesToRead"),
+    _READ: (ua.ReadParameters, "NodesToRead"),
     _WRITE: (ua.WriteParameters, "NodesToWrite"),
     ua.ObjectIds.CreateMonitoredItemsRequest_Encoding_DefaultBinary: (
         ua.CreateMonitoredItemsParameters,
@@ -23,6 +28,7 @@ _NODE_LISTS = {
     ),
 }
 _SECONDS_A_NODE = 0.002
+_encode_value = create_dataclass_serializer(ua.DataValue)
 
 
 @dataclass
@@ -39,11 +45,22 @@ class Quirks:
     refused_tags: set[str] = field(default_factory=set)
 
 
+class Served(ua.DataValue):  # type: ignore[misc]
+    """A value that never changes, so it is encoded once, and not copied for each subscriber."""
+
+    @cached_property
+    def encoded(self) -> bytes:
+        return bytes(_encode_value(self))
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
 class _Processor(UaProcessor):  # type: ignore[misc]
     def __init__(self, quirks: Quirks, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._quirks = quirks
-        self._withheld: list[tuple[Any, ...]] = []
+        self._withheld: list[tuple[bytes, Any, int]] = []
         self._token_expires = float("inf")
         grant = self._connection.open
 
@@ -63,7 +80,9 @@ class _Processor(UaProcessor):  # type: ignore[misc]
             await asyncio.sleep(0.01)
         return time.monotonic() < self._token_expires and await super().process(header, body)
 
-    def send_response(self, handle: int, sequence: Any, response: Any, *kind: Any) -> None:
+    def send_response(
+        self, handle: int, sequence: Any, response: Any, kind: Any = _MESSAGE
+    ) -> None:
         if isinstance(response, ua.PublishResponse):
             if self._quirks.stop_publishing:
                 return
@@ -80,12 +99,13 @@ class _Processor(UaProcessor):  # type: ignore[misc]
                 if subscription and message.NotificationData:  # make a true keep-alive of it
                     message.NotificationData = []
                     subscription._notification_seq -= 1
-        self._withheld.append((handle, sequence, response, *kind))
+        response.ResponseHeader.RequestHandle = handle
+        self._withheld.append((struct_to_binary(response), kind, sequence.RequestId))
         self.release()
 
     def release(self) -> None:
         while self._withheld and not self._quirks.silent:
-            super().send_response(*self._withheld.pop(0))
+            self._transport.write(self._connection.message_to_binary(*self._withheld.pop(0)))
 
     async def _process_message(self, kind: Any, header: Any, sequence: Any, body: Any) -> Any:
         quirks, service = self._quirks, kind.Identifier
@@ -107,7 +127,43 @@ class _Processor(UaProcessor):  # type: ignore[misc]
             refusals = [ua.StatusCode(ua.StatusCodes.BadWriteNotSupported)] * count
             self.send_response(header.RequestHandle, sequence, ua.WriteResponse(Results=refusals))
             return True
-        return await super()._process_message(kind, header, sequence, body)
+        if service not in (_READ, _WRITE) or not self._may_call(kind, body):
+            return await super()._process_message(kind, header, sequence, body)
+
+        # Every scan makes these two calls, and asyncua's own dispatch and encoding are slow.
+        self.session_last_activity = time.monotonic()
+        self.session.touch()
+        if service == _READ:
+            values = await self.session.read(_decode_read(bytes(body)))
+            results = [v.encoded if isinstance(v, Served) else _encode_value(v) for v in values]
+            answer = ua.ObjectIds.ReadResponse_Encoding_DefaultBinary
+        else:
+            statuses = await self.session.write(struct_from_binary(ua.WriteParameters, body))
+            results = [struct.pack("<I", status.value) for status in statuses]
+            answer = ua.ObjectIds.WriteResponse_Encoding_DefaultBinary
+        response = _good_response(answer, header.RequestHandle, results)
+        self._withheld.append((response, _MESSAGE, sequence.RequestId))
+        self.release()
+        return True
+
+    def _may_call(self, kind: Any, body: Any) -> bool:
+        if not self.session or not self.session.is_activated():
+            return False
+        rules = self._connection.security_policy.permissions
+        return rules is None or rules.check_validity(self.session.user, kind, body) is True
+
+
+def _good_response(kind: int, handle: int, results: list[bytes]) -> bytes:
+    """With no diagnostics."""
+    now = ua.datetime_to_win_epoch(datetime.now(UTC))
+    head = struct.pack("<BxHqI5xi3xi", 1, kind, now, handle, 0, len(results))
+    return head + b"".join(results) + bytes(4)
+
+
+@lru_cache(maxsize=8)
+def _decode_read(body: bytes) -> Any:
+    """A gateway that follows the clock sends the same Read at every tick."""
+    return struct_from_binary(ua.ReadParameters, Buffer(body))
 
 
 def _stamped(body: Any) -> int:

@@ -64,7 +64,7 @@ class ProcessFile(Section):
 
 
 class _Path:
-    """Exact for an input that is held over each step; the dead time is interpolated."""
+    """Exact for an input that is held over each step. The unit adds the gain and dead time."""
 
     def __init__(self, path: Input) -> None:
         lags = [lag for lag in path.lag if lag > 1e-6]
@@ -77,14 +77,14 @@ class _Path:
             self._dynamics[-1, -2] = 1
         self._state = np.zeros(size)
         self._transition, self._dt = np.eye(size), 0.0
-        self._gain, self._start, self._delay = path.gain, path.start, Delay(path.delay)
+        self.gain, self._start = path.gain, path.start
 
     def step(self, value: float, dt: float) -> float:
         if dt != self._dt:
             self._transition, self._dt = expm(self._dynamics * dt), dt
         self._state[0] = value - self._start
         self._state = self._transition @ self._state
-        return self._gain * float(self._delay.step(self._state[-1], dt)[0])
+        return float(self._state[-1])
 
 
 class LinearUnit:
@@ -94,9 +94,11 @@ class LinearUnit:
         self._sensors = Sensors(options)
         output = file.valve.quantity.at(options.load)
         actual = {"start": output.value, "gain": file.valve.gain * (1 + options.mismatch)}
-        self._valve_path = _Path(file.valve.model_copy(update=actual))
+        inputs = [file.valve.model_copy(update=actual), *file.disturbances.values()]
+        self._paths = [_Path(path) for path in inputs]
+        self._delays = Delay([path.delay for path in inputs])
         self._disturbances = [
-            (Disturbance(tag, path.description or tag, path.quantity), _Path(path))
+            Disturbance(tag, path.description or tag, path.quantity)
             for tag, path in file.disturbances.items()
         ]
         self._station = Station(
@@ -112,11 +114,14 @@ class LinearUnit:
         measured, *others = self._station.tags
         description = file.controller.description or measured.description
         self.tags = [replace(measured, description=description), *others]
-        self.tags += [tag for disturbance, _ in self._disturbances for tag in disturbance.tags]
+        self.tags += [tag for disturbance in self._disturbances for tag in disturbance.tags]
 
     def step(self, values: Values, dt: float) -> None:
-        pv = self._pv.value + self._valve_path.step(self._station.drive(values, dt), dt)
-        for disturbance, path in self._disturbances:
-            pv += path.step(disturbance.value, dt)
+        inputs = [self._station.drive(values, dt), *(each.value for each in self._disturbances)]
+        lagged = [path.step(value, dt) for path, value in zip(self._paths, inputs, strict=True)]
+        pv = self._pv.value
+        for path, response in zip(self._paths, self._delays.step(lagged, dt).tolist(), strict=True):
+            pv += path.gain * response
+        for disturbance in self._disturbances:
             disturbance.update(values, self._sensors)
         self._station.control(values, self._sensors.read(pv, self._pv), dt)
