@@ -1,0 +1,1 @@
+"""The scan path, measured. See docs/performance.md."""
