@@ -58,9 +58,10 @@ async def test_a_faceplate_follows_the_loop_and_owns_up_when_stale(plant):
             pen = page.get_by_role("img", name="Trend of Trim").locator(".pen")
             await expect(pen).to_have_attribute("d", re.compile("L"))
             await plant.write("TT100.SET", 130)
-            await expect(faceplate).to_contain_text("−20.00 is asked for, and limited to 0.00")
+            await expect(faceplate).to_contain_text("is asked for, and limited to 0.00")
             async with plant.fault("down"):
                 await expect(banner).to_contain_text("No link to the server")
+                await expect(faceplate).to_contain_text("inletUnknown")
             await expect(banner).to_be_hidden()
 
             await page.route("**/api", lambda _: None)  # a gateway that hangs

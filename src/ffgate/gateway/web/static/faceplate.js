@@ -11,7 +11,9 @@ const MEANINGS = {
   active: "The DCS takes ffgate's output",
   shadow: "The DCS has the valve",
 };
-const HOLDS_BY_CHOICE = { disabled: "Switched off", manual: "PID not in auto" };
+const CALM_HOLDS = { disabled: "Switched off", manual: "PID not in auto", no_link: "Unknown" };
+// With no link every term holds, and one fault should not look like many.
+const UNLINKED = { hold: "no_link", why: null };
 
 export async function load(where) {
   const loop = await ask(`api/loop?${query({ name: where.loop })}`);
@@ -21,7 +23,8 @@ export async function load(where) {
 
 export function draw({ loop, trend, seconds }, gateway, where) {
   const scale = loop.limits.high - loop.limits.low;
-  show(byId("faceplate"), heading(loop), values(loop, scale), terms(loop, scale), benefit(loop));
+  const cards = [heading(loop), values(loop, scale), terms(loop, scale, gateway), benefit(loop)];
+  show(byId("faceplate"), cards);
   const tags = Object.entries(loop.tags);
   show(byId("tags"), tags.flatMap(([role, node]) => [html("dt", {}, role), html("dd", {}, node)]));
   drawTrends({ loop, trend, seconds, gateway, where });
@@ -35,6 +38,7 @@ const reading = (label, text) =>
 
 function heading(loop) {
   const state = sentence(loop.state);
+  const untold = loop.state === "active" && !("remote" in loop.tags);
   return card(
     html(
       "div",
@@ -42,7 +46,7 @@ function heading(loop) {
       html("h1", { class: "name" }, loop.name),
       loop.attention === "fault" ? mark("fault", state) : html("span", { class: "mark" }, state),
     ),
-    html("p", {}, `${MEANINGS[loop.state]}: ${loop.why}.`),
+    html("p", {}, untold ? `${sentence(loop.why)}.` : `${MEANINGS[loop.state]}: ${loop.why}.`),
     loop.warnings.map((text) => html("p", {}, mark("warning", "Warning"), ` ${sentence(text)}.`)),
     note(`${sentence(loop.wiring)} wiring, scanned every ${duration(loop.scan)}`),
   );
@@ -116,13 +120,13 @@ function gauge({ limits: { low, high }, output, readback, limited, wiring }) {
 const line = (name, health, share) =>
   html("div", { class: "line" }, html("b", { class: "name" }, name), health, html("b", {}, share));
 
-function terms(loop, scale) {
+function terms(loop, scale, { connected }) {
   const rest = loop.terms.reduce((left, term) => left - term.share, loop.trim);
   const adds = loop.terms.every((term) => term.kind !== "ratio" && term.share != null);
   return card(
     html("div", { class: "tools" }, html("h2", {}, "Terms"), note("Share of the trim")),
     loop.terms.length === 0 && note("This loop has no feedforward term."),
-    loop.terms.map((each) => term(each, scale)),
+    loop.terms.map((each) => term(connected ? each : { ...each, ...UNLINKED }, scale)),
     adds &&
       Number(number(Math.abs(rest), scale)) > 0 &&
       html(
@@ -135,7 +139,7 @@ function terms(loop, scale) {
 }
 
 function term({ name, kind, gain, share, hold, why, inputs }, scale) {
-  const calm = hold ? HOLDS_BY_CHOICE[hold] : "Good";
+  const calm = hold ? CALM_HOLDS[hold] : "Good";
   const ratio = kind === "ratio";
   return html(
     "div",
@@ -145,7 +149,7 @@ function term({ name, kind, gain, share, hold, why, inputs }, scale) {
       calm ? html("span", {}, calm) : mark("warning", "Held"),
       ratio && share != null ? `×${number(share, 10)}` : signed(share, scale),
     ),
-    hold && html("p", {}, `${sentence(why)}.`),
+    why && html("p", {}, `${sentence(why)}.`),
     inputs.map((input) => {
       const value = input.value == null ? "has no good value" : `reads ${number(input.value)}`;
       return html("p", { class: "note", title: input.tag }, `${tagName(input.tag)} ${value}`);
@@ -169,7 +173,7 @@ function benefit({ feedforward, setpoint }) {
   if (!feedforward.on.seconds) return null;
   const side = (name) => {
     const { iae, seconds } = feedforward[name];
-    const mean = number(seconds ? iae / seconds : null, setpoint / 10);
+    const mean = number(seconds ? iae / seconds : null, (setpoint ?? 10) / 10);
     return line(`Feedforward ${name}`, html("span", {}, `over ${duration(seconds)}`), mean);
   };
   return card(html("h2", {}, "Mean absolute error since the start"), side("on"), side("off"));

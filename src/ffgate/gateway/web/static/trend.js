@@ -40,23 +40,26 @@ export function drawTrends(view) {
   const pen = (label, key, style) => ({ label, style, values: [...trend[key], loop[key]] });
   const { low, high } = loop.limits;
   const process = [pen("Setpoint", "setpoint", "dashed"), pen("PV", "pv", "main")];
+  // A bias is not in the valve's range, so it shares the trim's chart.
+  const bias = loop.wiring === "bias";
   const valve = [
-    pen("Readback", "readback", "broad"),
-    pen("PID output", "pid_output", "dashed"),
-    pen("Output", "output", "main"),
-  ];
+    "readback" in loop.tags && pen("Readback", "readback", "broad"),
+    (!bias || "pid_output" in loop.tags) && pen("PID output", "pid_output", "dashed"),
+    !bias && pen("Output", "output", "main"),
+  ].filter(Boolean);
+  const trim = [bias && pen("Output", "output", "broad"), pen("Trim", "trim", "main")];
   const present = new Map(loop.terms.flatMap((t) => t.inputs.map((i) => [i.tag, i.value])));
   const inputs = Object.entries(trend.inputs).map(([tag, values]) => ({
     label: tagName(tag),
     style: "main",
     values: [...values, present.get(tag)],
   }));
-  const output = { size: high - low, limits: [low, high] };
+  const size = high - low;
   show(
     charts,
     "pv" in loop.tags && chart(frame, process, 170, { size: loop.setpoint }),
-    chart(frame, valve, 150, output),
-    chart(frame, [pen("Trim", "trim", "main")], 90, { size: output.size }),
+    valve.length > 0 && chart(frame, valve, 150, { size, limits: bias ? [] : [low, high] }),
+    chart(frame, trim.filter(Boolean), 90, { size, limits: bias ? [low, high] : [] }),
     inputs.map((input) => chart(frame, [input], 70, {})),
     timeAxis(frame, gateway.clock),
   );
