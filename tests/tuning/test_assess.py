@@ -106,6 +106,17 @@ def test_a_flow_that_follows_the_valve_is_not_recommended(assess):
     assert "follows op" in found["advice"]
 
 
+def test_such_a_flow_takes_no_credit_from_a_real_disturbance(assess):
+    rng = np.random.default_rng(0)
+    d, unmeasured = random_steps(rng, COUNT, 250), random_steps(rng, COUNT, 700, 0.5)
+    op, pv = closed_loop(
+        VALVE, PID, respond(d, *SLOW) + respond(unmeasured, *SLOW) + background(rng)
+    )
+    found = assess((op, pv), *MODELS, flow=respond(op, 3, [3], 1), d=d)["candidates"]
+    assert [name for name in found if found[name]["recommended"]] == ["d"]
+    assert found["d"]["gain"] == pytest.approx(-0.8, rel=0.15)
+
+
 def test_two_measurements_of_one_disturbance_count_once(assess):
     rng = np.random.default_rng(0)
     d = random_steps(rng, COUNT, 300)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lsim
 
 from ffgate.tuning.identify.result import identify
 from ffgate.tuning.reading import Signal
@@ -149,7 +150,7 @@ def test_an_early_step_on_a_higher_order_process_is_not_a_transient():
     assert path.doubt is None
 
 
-@pytest.mark.parametrize("missing", ["rows", "input", "spikes"])
+@pytest.mark.parametrize("missing", ["rows", "input", "spikes", "frozen", "input spike"])
 def test_gaps_and_spikes(rng, missing):
     data = recording(**two_inputs(rng, 2000))
     for name, signal in data.signals.items():
@@ -160,9 +161,32 @@ def test_gaps_and_spikes(rng, missing):
             signal.values[700:1000] = np.nan
         elif (missing, name) == ("spikes", "y"):
             signal.values[[100, 700, 701]] = 0
+        elif (missing, name) == ("frozen", "y"):
+            signal.values[700:1000] = signal.values[700]
+        elif (missing, name) == ("input spike", "d"):
+            signal.values[700] = -120
     result = fit(data)
     assert_found(result, u=VALVE, d=LOAD)
     assert result.rmse < 0.04
+
+
+def test_a_pv_that_is_logged_on_change():
+    y = np.round(respond(steps(900, (300, 1)), *VALVE), 2)
+    changed = np.flatnonzero(np.diff(y, prepend=1))
+    data = recording(u=np.array([0.0, 1.0]), dt=300)
+    data.signals["y"] = Signal(changed.astype(float), y[changed])
+    assert_found(fit(data), u=VALVE)
+
+
+def test_a_clean_closed_loop(rng):
+    u, y = closed_loop(VALVE, (0.8, 30), np.zeros(1500), random_steps(rng, 1500, 300))
+    assert_found(fit(recording(u=u, y=y)), 0.001, u=VALVE)
+
+
+def test_a_process_that_rings_is_not_trusted(rng):
+    u = random_steps(rng, 1500, 250)
+    y = lsim(([1], [400, 8, 1]), u - u[0], np.arange(1500))[1] + 0.01 * rng.normal(size=1500)
+    assert fit(recording(u=u, y=y)).paths["u"].doubt
 
 
 def test_a_steady_drift(rng):

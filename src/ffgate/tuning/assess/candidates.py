@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
 from ffgate.blocks.bank import Floats
 from ffgate.tuning.assess.log import Log
-from ffgate.tuning.identify.experiment import noise_level
+from ffgate.tuning.identify.cleaning import noise_level
 from ffgate.tuning.identify.fit import Fit, Structure
 from ffgate.tuning.identify.noise import covariance
 from ffgate.tuning.identify.search import search
@@ -30,10 +29,17 @@ class Link:
     leftover: Floats  # what it does not explain, less the baselines
     significance: float  # its gain, in standard errors
     twin: str | None = None  # a signal that explains the same part of the load better
+    leader: str | None = None  # the loop's own signal that this one follows
+
+
+def _alike(one: Link, other: Link) -> bool:
+    return bool(np.var(one.effect - other.effect) < 0.05 * np.var(other.effect))
 
 
 class Linker:
-    def __init__(self, log: Log, window: float, integrating: bool) -> None:
+    def __init__(self, log: Log, window: float, integrating: bool, own: list[str]) -> None:
+        """`own` are the loop's own signals: its output and its PV."""
+        self._own = own
         self._log, self._window = log, window
         self._structure = Structure(integrating=integrating)
         self._longest = 12 * window, min(8 * window, float(log.grid.times[-1]) / 2)
@@ -45,30 +51,34 @@ class Linker:
         for done, name in enumerate(names):
             progress(0.7 * done / len(names))
             links[name] = self.link(name, self._log.load)
-        alone, accepted = dict(links), dict[str, Link]()
-        while strong := [n for n in names if n not in accepted and links[n].significance > 2.5]:
+        accepted: dict[str, Link] = {}
+        twins: dict[str, Link] = {}
+        # What follows the loop mirrors every load, and would take the credit for all of them.
+        for name in names:
+            if links[name].significance > SIGNIFICANT / 2:
+                leader = next((own for own in self._own if self._follows(name, own)), None)
+                links[name] = replace(links[name], leader=leader)
+        left = [name for name in names if not links[name].leader]
+        while strong := [name for name in left if links[name].significance > SIGNIFICANT / 2]:
             best = min(strong, key=lambda name: self._shortfall(links[name]))
             accepted[best] = links[best]
+            left.remove(best)
+            for name in list(left):
+                if _alike(links[name], links[best]):
+                    twins[name] = replace(links[name], twin=best)
+                    left.remove(name)
             for name in list(accepted) if len(accepted) > 1 else ():
                 accepted[name] = self.link(name, self._without(accepted, name))
-            for name in set(names) - set(accepted):
+            for name in left:
                 links[name] = self.link(name, self._without(accepted))
-        links |= accepted
-
-        for name, twin in product(names, accepted):
-            weak = links[name].significance < SIGNIFICANT < links[twin].significance
-            if weak and alone[name].significance > 2.5:
-                instead = self.link(name, self._without(accepted, name, twin))
-                if np.var(instead.effect - links[twin].effect) < 0.1 * np.var(instead.effect):
-                    links[name] = replace(instead, twin=twin)
-        return links
+        return links | accepted | twins
 
     def _shortfall(self, link: Link) -> float:
         """Between signals that explain as much, the one with less delay is the likelier cause."""
         return float(np.var(link.leftover)) * (1 + 0.05 * link.model.delay / self._window)
 
-    def _without(self, links: dict[str, Link], *but: str) -> Floats:
-        return self._log.load - sum(link.effect for name, link in links.items() if name not in but)
+    def _without(self, links: dict[str, Link], but: str | None = None) -> Floats:
+        return self._log.load - sum(link.effect for name, link in links.items() if name != but)
 
     def link(self, name: str, load: Floats) -> Link:
         experiment = self._log.experiment(name, load)
@@ -96,7 +106,7 @@ class Linker:
         )
         return Link(model, shape, effect, leftover, abs(model.gain) / (error or 1e-300))
 
-    def follows(self, name: str, leader: str) -> bool:
+    def _follows(self, name: str, leader: str) -> bool:
         """Whether `name` is an effect of `leader`, such as a flow that the valve sets."""
         forwards = self._plain_fit(leader, name)
         if forwards.unexplained() > 0.1:

@@ -14,7 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from ffgate.blocks.bank import Floats
 from ffgate.tuning.assess.candidates import Link
 from ffgate.tuning.assess.log import Log
-from ffgate.tuning.identify.experiment import Moves, noise_level
+from ffgate.tuning.identify.cleaning import noise_level
+from ffgate.tuning.identify.experiment import Moves
 from ffgate.tuning.linear import Samples
 from ffgate.tuning.models import PathModel, Pid
 

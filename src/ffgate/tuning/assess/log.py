@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 from ffgate.blocks.bank import Flags, Floats
 from ffgate.common.errors import InputError
 from ffgate.common.units import format_duration
+from ffgate.tuning.identify.cleaning import without_glitches
 from ffgate.tuning.identify.experiment import Experiment, Moves, Stretch, build_experiment
 from ffgate.tuning.linear import Samples
 from ffgate.tuning.models import PathModel, Pid
@@ -51,6 +52,7 @@ def build_log(
     recording: Recording, pv: str, op: str, process: PathModel, pid: Pid, window: float
 ) -> tuple[Log, list[str]]:
     """`window` is the time that the index is taken over. Also returns what was left out."""
+    recording, glitches = without_glitches(recording, pv)
     # A candidate's own outages are bridged, so that one poor signal costs the others nothing.
     experiment, notes = build_experiment([recording], pv, [op])
     if experiment.step > window / 2.5:
@@ -91,7 +93,7 @@ def build_log(
     held = grid.path(replace(process, delay=process.delay + experiment.step / 2))
     output = _with_true_kicks(grid, signals[op], signals[pv], pid, process)
     load = signals[pv] - grid.response(held, output - output[0])
-    return Log(grid, np.concatenate(clock), signals, load, stretches), notes
+    return Log(grid, np.concatenate(clock), signals, load, stretches), glitches + notes
 
 
 def _with_true_kicks(grid: Samples, op: Floats, pv: Floats, pid: Pid, process: PathModel) -> Floats:

@@ -96,14 +96,14 @@ def assess(
     if not window:
         raise InputError("--process has neither lag nor delay; give the times that it has")
     log, notes = build_log(recording, question.pv, question.op, process, pid, window)
-    linker = Linker(log, window, process.integrating)
+    linker = Linker(log, window, process.integrating, [question.op, question.pv])
     links = linker.link_all(question.candidates, lambda done: progress("fitting candidates", done))
     progress("predicting", 0.8)
 
     error, setpoint, warnings = _control_error(log, question)
     before, effects, verdicts = error[log.valid], {}, {}
     for name in question.candidates:
-        verdicts[name] = verdict = _judge(log, linker, name, links.get(name), question, window)
+        verdicts[name] = verdict = _judge(log, name, links.get(name), question, window)
         if verdict.link:
             plant = Plant(process, verdict.link.model, pid, question.latency)
             effect = feedforward_effect(log, name, plant, question.max_kick, question.scan)
@@ -159,9 +159,7 @@ def _control_error(log: Log, question: Question) -> tuple[Floats, float, list[st
     return from_load, level, warnings
 
 
-def _judge(
-    log: Log, linker: Linker, name: str, link: Link | None, question: Question, window: float
-) -> Verdict:
+def _judge(log: Log, name: str, link: Link | None, question: Question, window: float) -> Verdict:
     if not link:
         return Verdict("it never moved; export a time in which it does")
     if link.significance < SIGNIFICANT:
@@ -169,12 +167,11 @@ def _judge(
     index = feedforward_index(log, name, link, question.process, question.pid, window)
     if not index:
         return Verdict("it makes no move that stands clear of its noise; export a livelier time")
+    if link.leader:
+        advice = f"it follows {link.leader}: feeding it forward would close a second loop"
+        return Verdict(advice, index=index)
     if _coincidence(log, link, index):
         return Verdict("its moves and the loop's upsets may only coincide; export a longer time")
-    for leader in (question.op, question.pv):
-        if linker.follows(name, leader):
-            advice = f"it follows {leader}: feeding it forward would close a second loop"
-            return Verdict(advice, index=index)
     if index.value <= THRESHOLD:
         advice = "it reaches the PV sooner than the valve can; look for a signal further upstream"
         return Verdict(advice, False, link, index)

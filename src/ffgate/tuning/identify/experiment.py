@@ -2,25 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
-from scipy.ndimage import median_filter
 
-from ffgate.blocks.bank import Flags, Floats, Indices
+from ffgate.blocks.bank import Floats
 from ffgate.common.errors import InputError
-from ffgate.common.units import format_duration
+from ffgate.tuning.identify.cleaning import FEWEST_SAMPLES, noise_level, usable_stretches
 from ffgate.tuning.reading import Recording, Signal
 from ffgate.tuning.reading.timeline import usual_step
-
-FEWEST_SAMPLES = 12
-MOST_STRETCHES = 40
-
-
-def noise_level(values: Floats) -> float:
-    """The standard deviation of sample-to-sample noise, unmoved by steps and slow swings."""
-    return float(np.median(np.abs(np.diff(values, 2)))) / 1.652 if len(values) > 2 else 0.0
 
 
 @dataclass
@@ -145,7 +135,7 @@ def build_experiment(
     count = 0
     for run, recording in enumerate(recordings):
         present = [recording.signals[name] for name in inputs if name in recording.signals]
-        parts, left_out = _stretches(recording.signals[pv], present)
+        parts, left_out = usable_stretches(recording.signals[pv], present)
         left_out += [f"{name} is not in it, so is taken as constant" for name in recording.missing]
         notes += [f"{recording.path}: {note}" for note in left_out]
         if not parts:
@@ -168,84 +158,3 @@ def build_experiment(
     if not np.ptp(experiment.pv):
         raise InputError(f"{pv!r} never changes; check that --pv names the measurement")
     return experiment, notes
-
-
-def _stretches(pv: Signal, inputs: list[Signal]) -> tuple[list[Signal], list[str]]:
-    notes = []
-    step = usual_step(pv.times)
-    usable = ~np.isnan(pv.values)
-    spikes = _spikes(pv.values[usable])
-    if spikes.any():
-        notes.append(f"dropped {spikes.sum():,} lone spikes of the PV")
-        usable[np.flatnonzero(usable)[spikes]] = False
-    gaps = _silences(pv.times, inputs) + [gap for each in inputs for gap in _outages(each, step)]
-    for start, end in gaps:
-        usable[np.searchsorted(pv.times, start, side="right") : np.searchsorted(pv.times, end)] = (
-            False
-        )
-    times, values = pv.times[usable], pv.values[usable]
-    edges: Indices = np.unique(
-        np.r_[0, np.searchsorted(times, [end for _, end in gaps]), len(times)]
-    )
-    parts = [slice(int(a), int(b)) for a, b in pairwise(edges) if b - a >= FEWEST_SAMPLES]
-    parts = sorted(parts, key=lambda rows: rows.start - rows.stop)[:MOST_STRETCHES]
-    parts.sort(key=lambda rows: rows.start)
-    if gaps:
-        longest = max(min(end, pv.times[-1]) - start for start, end in gaps)
-        unused = len(pv.times) - sum(rows.stop - rows.start for rows in parts)
-        notes.append(
-            f"gaps of up to {format_duration(longest)} leave {len(parts)} stretches, each with its "
-            f"own baseline; {unused:,} samples are not used"
-        )
-    return [Signal(times[rows], values[rows]) for rows in parts], notes
-
-
-def _spikes(values: Floats) -> Flags:
-    """Up to three samples far outside all that the PV otherwise does."""
-    if len(values) < 30:
-        return np.zeros(len(values), dtype=bool)
-    smooth = median_filter(values, size=7, mode="mirror")
-    margin = 0.5 * np.ptp(smooth) + 8 * noise_level(values) or np.inf
-    spikes: Flags = (values > smooth.max() + margin) | (values < smooth.min() - margin)
-    return spikes
-
-
-def _silences(times: Floats, inputs: list[Signal]) -> list[tuple[float, float]]:
-    """Times without rows, in which something may have happened unseen."""
-    steps = np.diff(times)
-    if len(steps) < FEWEST_SAMPLES:
-        return []
-    usual, lasting = float(np.median(steps)), float(np.quantile(steps, 0.9))
-    regular = lasting < 1.5 * usual
-    found = []
-    for row in np.flatnonzero(steps > (5 if regular else 30) * lasting):
-        start, end = float(times[row]), float(times[row + 1])
-        long = end - start > max(0.1 * usual * len(steps), 30 * lasting)
-        if long or (regular and any(_moved_unseen(each, start, end) for each in inputs)):
-            found.append((start, end))
-    return found
-
-
-def _moved_unseen(signal: Signal, start: float, end: float) -> bool:
-    first, last = np.searchsorted(signal.times, [start, end], side="right") - 1
-    if first < 0 or last != first + 1 or signal.times[last] < end:
-        return False
-    near = signal.values[max(first - 100, 0) : last + 100]
-    noise = noise_level(near[~np.isnan(near)]) if len(near) > 50 else 0.0
-    return bool(abs(signal.values[last] - signal.values[first]) > 5 * noise)
-
-
-def _outages(signal: Signal, step: float) -> list[tuple[float, float]]:
-    """Times in which an input is unknown, unless it is brief or comes back where it left."""
-    bad = np.isnan(signal.values)
-    edges = np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2)
-    good = signal.values[~bad]
-    tolerance = 5 * noise_level(good) if len(good) > 50 else 0.0
-    times = np.r_[signal.times, np.inf]
-    found = []
-    for first, after in edges[times[edges[:, 1]] - times[edges[:, 0]] > 3.5 * step]:
-        inside = first > 0 and after < len(bad)
-        same = inside and abs(signal.values[after] - signal.values[first - 1]) <= tolerance
-        if not (same and times[after] - times[first] < 30 * step):
-            found.append((float(times[first]) - step / 2, float(times[after])))
-    return found

@@ -48,7 +48,10 @@ def _slopes(fit: Fit) -> Floats:
     experiment, integrating = fit.experiment, fit.structure.integrating
     base, by_lag, by_delay = fit.columns(), [], []
     for path, (gain, lag, delay) in enumerate(zip(fit.gains, fit.lags, fit.delays, strict=True)):
-        nudge = max(lag / 100, experiment.step / 10)
+        # Between two samples, a lag far shorter than they are apart does not show a small nudge.
+        nudge = max(
+            lag / 100, experiment.step / (10 if lag > experiment.step / 4 or integrating else 1)
+        )
         later = experiment.response(path, lag, delay + nudge, integrating)
         by_delay.append(gain * (later - base[:, path]) / nudge)
         if fit.structure.lagged:

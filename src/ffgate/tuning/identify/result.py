@@ -9,6 +9,7 @@ import numpy as np
 from ffgate.blocks.bank import Floats
 from ffgate.common.errors import InputError
 from ffgate.common.units import format_duration
+from ffgate.tuning.identify.cleaning import without_glitches
 from ffgate.tuning.identify.experiment import Experiment, build_experiment
 from ffgate.tuning.identify.feedback import Feedback, find_feedback
 from ffgate.tuning.identify.fit import Fit
@@ -68,7 +69,10 @@ def identify(
     progress: Progress = lambda *_: None,
 ) -> Identification:
     names = [mv, *disturbances] if mv else disturbances
+    cleaned = [without_glitches(each, pv) for each in recordings]
+    recordings = [each for each, _ in cleaned]
     whole, notes = build_experiment(recordings, pv, names)
+    notes[:0] = (text for _, said in cleaned for text in said)
     moving = [path for path in range(len(names)) if _moves(whole, path)]
     if not moving:
         raise InputError(
@@ -83,8 +87,13 @@ def identify(
 
     working = experiment.thinned(_WORKING_SAMPLES)
     fits = best_fits(working, integrating, progress=lambda done: progress("fitting", 0.7 * done))
-    if feedback or poor(fits[0]):
+    shapes = free_shapes(fits[0])
+    # Whitening helps against noise and upsets. A wrong shape it would only hide.
+    upset = poor(fits[0]) and all(len(shape.parts) == 1 for shape in shapes)
+    unwhitened = (fits[0], _full_covariance(fits[0])) if upset and not feedback else None
+    if upset or (feedback and fits[0].unexplained() > 0.01):
         fits = [whitened(fits[0])]
+        shapes = free_shapes(fits[0])
     progress("fitting", 0.7)
     fit = on_all_samples(fits[0], experiment)
     progress("checking the fit", 0.9)
@@ -92,7 +101,8 @@ def identify(
         fit,
         _full_covariance(fit),
         fits,
-        free_shapes(fits[0]),
+        unwhitened,
+        shapes,
         feedback,
         0 if has_mv else None,
         bool(integrating),

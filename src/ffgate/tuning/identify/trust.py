@@ -29,7 +29,8 @@ class Case:
 
     fit: Fit
     covariance: Floats  # of gains, lags and delays
-    rivals: list[Fit]  # other local minima
+    rivals: list[Fit]  # the local minima, the best first
+    unwhitened: tuple[Fit, Floats] | None  # with its covariance, where upsets led to whitening
     shapes: list[Shape]
     feedback: Feedback | None
     mv: int | None
@@ -62,6 +63,11 @@ def _residence(fit: Fit, path: int) -> float:
     return float(fit.lags[path] + fit.delays[path])
 
 
+def _valve_time(case: Case) -> float:
+    """Beside a slow valve, it is enough to know that a disturbance acts sooner than this."""
+    return 0.0 if case.mv is None else _residence(case.fit, case.mv) / 8
+
+
 def _feedback(case: Case, path: int) -> Iterator[Doubt]:
     if case.feedback and case.mv is not None:
         mv = case.fit.experiment.names[case.mv]
@@ -70,7 +76,8 @@ def _feedback(case: Case, path: int) -> Iterator[Doubt]:
             yield Doubt(
                 f"the loop was in automatic at a steady setpoint, so {mv} only follows the PV", test
             )
-        if case.feedback.direction * case.fit.gains[case.mv] > 0:
+        backwards = case.feedback.direction * case.fit.gains[case.mv] > 0
+        if backwards and case.fit.unexplained() > 0.02:
             yield Doubt(
                 "the loop was in automatic, and the fit describes the controller, not the process",
                 test,
@@ -125,10 +132,7 @@ def _too_short(case: Case, path: int) -> Iterator[Doubt]:
 
 def _too_coarse(case: Case, path: int) -> Iterator[Doubt]:
     step = case.fit.experiment.step
-    # Beside a slow valve, it is enough to know that a disturbance acts at once.
-    slowest = max(
-        _residence(case.fit, path), 0 if case.mv is None else _residence(case.fit, case.mv) / 8
-    )
+    slowest = max(_residence(case.fit, path), _valve_time(case))
     if not case.fit.structure.integrating and slowest < 1.2 * step:
         yield Doubt(
             f"the PV answers within about one sample ({format_duration(step)}), which hides the "
@@ -151,7 +155,7 @@ def _entangled(case: Case, path: int) -> Iterator[Doubt]:
 
 
 def _imprecise(case: Case, path: int) -> Iterator[Doubt]:
-    fit, paths = case.fit, len(case.fit.gains)
+    fit = case.fit
     name, residence = fit.experiment.names[path], _residence(fit, path)
     spread = Z90 * np.sqrt(case.covariance[path, path]) / (abs(fit.gains[path]) or 1e-300)
     if spread >= 1:
@@ -159,10 +163,9 @@ def _imprecise(case: Case, path: int) -> Iterator[Doubt]:
             f"the effect of {name} is lost in noise and drift: even its sign is open",
             step_test(name),
         )
-    times = [paths + path, 2 * paths + path]
-    blur = Z90 * np.sqrt(abs(case.covariance[np.ix_(times, times)].sum()))
+    blur = Z90 * _residence_error(case.covariance, path)
     # An integrator with no delay has no time of its own to measure the blur against.
-    scale = max(residence, fit.experiment.span / 50 * fit.structure.integrating)
+    scale = max(residence, fit.experiment.span / 50 * fit.structure.integrating, _valve_time(case))
     test = step_test(name, 4 * scale)
     # Where the MV's first rise is well known, what is wrong comes slowly, and feedback mends it.
     leeway = 2 if path == case.mv and _rise_spread(case, path) < RISE_TOLERANCE else 1
@@ -209,10 +212,24 @@ def _misshapen(case: Case, path: int) -> Iterator[Doubt]:
     plain = gain * UNIT_STEP.response(at, lag, delay, fit.structure.integrating)
     apart = np.abs(case.shapes[path].response(UNIT_STEP, at) - plain)
     # The very edge of a quick rise may lie a sample early or late.
-    if np.quantile(apart, 0.95) > 0.25 * np.abs(plain).max():
+    if np.quantile(apart, 0.95) > 0.25 * np.abs(plain).max() or _contradicted(case, path):
         name = fit.experiment.names[path]
         yield Doubt(
             f"the answer to {name} is not that of a lag and a delay: it overshoots, starts the "
             "wrong way, or only makes up for another path's misfit",
             f"{step_test(name)}; then look at the steps with --report",
         )
+
+
+def _contradicted(case: Case, path: int) -> bool:
+    """With the right shape, whitening sharpens a fit but does not move it beyond its error."""
+    if not case.unwhitened:
+        return False
+    other, covariance = case.unwhitened
+    moved = abs(_residence(other, path) - _residence(case.fit, path))
+    return moved > max(3 * _residence_error(covariance, path), _residence(case.fit, path) / 4)
+
+
+def _residence_error(covariance: Floats, path: int) -> float:
+    times = slice(path + len(covariance) // 3, None, len(covariance) // 3)
+    return float(np.sqrt(abs(covariance[times, times].sum())))

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ffgate.blocks.bank import Floats
-from ffgate.tuning.identify.experiment import Experiment, noise_level
+from ffgate.tuning.identify.cleaning import noise_level
+from ffgate.tuning.identify.experiment import Experiment
 from ffgate.tuning.models import PathModel
 
 _FIRST, _SECOND = 1 - np.exp(-1 / 3), 1 - np.exp(-1)  # 28.3 % and 63.2 %
