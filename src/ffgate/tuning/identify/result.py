@@ -25,7 +25,7 @@ Progress = Callable[[str, float], None]
 Interval = tuple[float, float]
 
 # The structure is chosen on this many PV samples; the last fit has them all.
-_WORKING_SAMPLES = 6000
+_WORKING_SAMPLES = 4000
 
 
 @dataclass(frozen=True)
