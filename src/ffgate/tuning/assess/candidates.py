@@ -36,6 +36,11 @@ def _alike(one: Link, other: Link) -> bool:
     return bool(np.var(one.effect - other.effect) < 0.05 * np.var(other.effect))
 
 
+def _swing(values: Floats, gap: int) -> float:
+    """The variance of the change over `gap` samples, less that of the noise."""
+    return float(np.var(values[gap:] - values[:-gap])) - 2 * noise_level(values) ** 2
+
+
 class Linker:
     def __init__(self, log: Log, window: float, integrating: bool, own: list[str]) -> None:
         """`own` are the loop's own signals: its output and its PV."""
@@ -113,11 +118,7 @@ class Linker:
             return False
         # Feedback makes the output a late mirror of any disturbance. An effect is mirrored in time.
         gap = max(int(self._window / 5 / np.median(np.diff(forwards.experiment.times))), 1)
-        missed, moved = (
-            np.mean((changes := each[gap:] - each[:-gap]) ** 2) - np.mean(changes) ** 2
-            - 2 * noise_level(each) ** 2
-            for each in (forwards.residual, forwards.experiment.pv)
-        )  # fmt: skip
+        missed, moved = _swing(forwards.residual, gap), _swing(forwards.experiment.pv, gap)
         if moved <= 0 or missed > 0.1 * moved:
             return False
         backwards = self._plain_fit(name, leader)

@@ -113,9 +113,8 @@ def assess(
 
     ranked = sorted(verdicts, key=lambda name: _rank(verdicts[name]), reverse=True)
     fed = [name for name in ranked if verdicts[name].recommended]
-    fed = [name for name in fed if links[name].twin not in fed] or list(
-        filter(effects.__contains__, ranked)
-    )[:1]
+    fed = [name for name in fed if links[name].twin not in fed]
+    fed = fed or [name for name in ranked if name in effects][:1]
     after = before + sum(effects[name] for name in fed)
     limit = question.limit
     return Assessment(

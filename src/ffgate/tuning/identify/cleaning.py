@@ -60,7 +60,7 @@ def usable_stretches(pv: Signal, inputs: list[Signal]) -> tuple[list[Signal], li
         unused = len(pv.times) - sum(rows.stop - rows.start for rows in parts)
         notes.append(
             f"gaps of up to {format_duration(longest)} leave {len(parts)} stretches, each with its "
-            f"own baseline; {unused:,} samples are not used"
+            "own baseline" + f"; {unused:,} samples are not used" * bool(unused)
         )
     return [Signal(times[rows], values[rows]) for rows in parts], notes
 

@@ -15,24 +15,23 @@ from ffgate.tuning.identify.search import search
 def best_fits(
     experiment: Experiment,
     integrating: bool | None,
-    longest: Limits = None,
-    progress: Callable[[float], None] = lambda _: None,
+    progress: Callable[[float], None],
 ) -> list[Fit]:
     """The best fit, then the other local minima of its structure. None lets the data say."""
     if integrating:
-        return _integrating(experiment, longest)
-    fits = search(experiment, Structure(), longest)
+        return _integrating(experiment)
+    fits = search(experiment, Structure())
     progress(0.3)
     if integrating is None and (_main_lag(fits[0]) > experiment.span / 6 or poor(fits[0])):
-        level = _integrating(experiment, longest)
+        level = _integrating(experiment)
     else:
         level = []
     progress(0.5)
-    fits = with_start(fits, longest)
+    fits = with_start(fits)
     if _promising(fits[0], drift := replace(fits[0].structure, drift=True)):
-        drifting = _refit(fits[0], drift, longest)
+        drifting = _refit(fits[0], drift, None)
         if _overwhelming(drifting[0], fits[0]):
-            rested = search(experiment, Structure(drift=True), longest) if drift.unsettled else []
+            rested = search(experiment, Structure(drift=True)) if drift.unsettled else []
             fits = drifting if not rested or _called_for(drifting[0], rested[0]) else rested
     if level:
         endless = _main_lag(fits[0]) > experiment.span
@@ -63,14 +62,16 @@ def _promising(fit: Fit, freer: Structure) -> bool:
 
 
 def _refit(fit: Fit, structure: Structure, longest: Limits) -> list[Fit]:
-    if _doubtful(fit):
+    # A weak path may be standing in for what the structure lacks.
+    parts = np.var(fit.columns() * fit.gains, axis=0)
+    if _doubtful(fit) or fit.unexplained() * parts.sum() > 0.02 * parts.min():
         return search(fit.experiment, structure, longest)
     return [refine(fit.experiment, structure, fit.lags, fit.delays, longest=longest)]
 
 
-def _integrating(experiment: Experiment, longest: Limits) -> list[Fit]:
+def _integrating(experiment: Experiment) -> list[Fit]:
     # Behind an integrator, a lag longer than this would be a second integrator.
-    longest = longest or (experiment.span / 10, 0.6 * experiment.span)
+    longest = experiment.span / 10, 0.6 * experiment.span
     pure = search(experiment, Structure(integrating=True, lagged=False), longest)
     half = pure[0].delays / 2
     lagged = refine(experiment, Structure(integrating=True), half, half, longest=longest)
@@ -79,7 +80,7 @@ def _integrating(experiment: Experiment, longest: Limits) -> list[Fit]:
     return fits if poor(fits[0]) else with_start(fits, longest)
 
 
-def with_start(fits: list[Fit], longest: Limits) -> list[Fit]:
+def with_start(fits: list[Fit], longest: Limits = None) -> list[Fit]:
     """Frees the initial state of as few runs and paths as will do."""
     experiment, rested = fits[0].experiment, fits[0].structure
     every = list(product(range(len(experiment.moves)), range(len(experiment.names))))
