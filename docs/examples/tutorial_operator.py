@@ -42,7 +42,8 @@ async def play(shift: str) -> None:
     async with client:
         namespace = await client.get_namespace_index("urn:plant")
         watched = [
-            client.get_node(ua.NodeId(tag, namespace)) for tag in ("Clock", "TIC300.SP", "TIC300.PV")
+            client.get_node(ua.NodeId(tag, namespace))
+            for tag in ("Clock", "TIC300.SP", "TIC300.PV")
         ]
         start = now = await watched[0].read_value()
         iae = 0.0

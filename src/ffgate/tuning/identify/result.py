@@ -86,7 +86,7 @@ def identify(
     feedback = find_feedback(experiment) if has_mv else None
 
     working = experiment.thinned(_WORKING_SAMPLES)
-    fits = best_fits(working, integrating, progress=lambda done: progress("fitting", 0.7 * done))
+    fits = best_fits(working, integrating, lambda done: progress("fitting", 0.7 * done))
     shapes = free_shapes(fits[0])
     # Whitening helps against noise and upsets. A wrong shape it would only hide.
     upset = poor(fits[0]) and all(len(shape.parts) == 1 for shape in shapes)

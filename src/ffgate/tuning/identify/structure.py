@@ -27,18 +27,25 @@ def best_fits(
     else:
         level = []
     progress(0.5)
-    fits = with_start(fits)
-    if _promising(fits[0], drift := replace(fits[0].structure, drift=True)):
-        drifting = _refit(fits[0], drift, None)
-        if _overwhelming(drifting[0], fits[0]):
-            rested = search(experiment, Structure(drift=True)) if drift.unsettled else []
-            fits = drifting if not rested or _called_for(drifting[0], rested[0]) else rested
+    fits = _with_drift(with_start(fits))
     if level:
         endless = _main_lag(fits[0]) > experiment.span
         as_good = endless and not clearly_better(fits[0], level[0], len(experiment.names))
         if as_good or (level[0].cost < fits[0].cost / 2 and clearly_better(level[0], fits[0], 2)):
             return level
     return fits
+
+
+def _with_drift(fits: list[Fit]) -> list[Fit]:
+    drift = replace(fits[0].structure, drift=True)
+    if not _promising(fits[0], drift):
+        return fits
+    drifting = _refit(fits[0], drift, None)
+    if not _overwhelming(drifting[0], fits[0]):
+        return fits
+    # A free start may have been standing in for the drift.
+    rested = search(fits[0].experiment, Structure(drift=True)) if drift.unsettled else []
+    return drifting if not rested or _called_for(drifting[0], rested[0]) else rested
 
 
 def _main_lag(fit: Fit) -> float:
