@@ -9,7 +9,7 @@ from bench.site.processes import NODE_MODULES, make_certificate
 
 # Loops, and a scan in milliseconds.
 SIZES = {
-    "compare": ("1@100", "100@100", "400@250", "1000@500", "2000@1000"),
+    "compare": ("1@100", "100@100", "400@250", "1000@1000", "2000@1000"),
     "replay": ("1000@100", "5000@100"),
     "offline": ("1", "100", "1000", "5000"),
 }
@@ -48,7 +48,7 @@ def main():
     parser.add_argument("--sizes", nargs="+", type=size, metavar="LOOPS[@MS]")
     parser.add_argument("--links", nargs="+", choices=LINKS, default=LINKS)
     parser.add_argument("--gateways", nargs="+", choices=compare.GATEWAYS, default=compare.GATEWAYS)
-    parser.add_argument("--seconds", type=float, default=8, help="of each measurement")
+    parser.add_argument("--seconds", type=float, default=6, help="of each measurement")
     options = parser.parse_args()
     if options.parts != ["offline"] and not NODE_MODULES.is_dir():
         parser.error("node-opcua is not installed; run `npm ci` in tests/node")

@@ -54,6 +54,10 @@ class Process:
         return sum(psutil.Process(self.process.pid).cpu_times()[:2])
 
     def megabytes(self):
+        """Resident: the peak where Linux tells it, or else the present."""
+        status = Path(f"/proc/{self.process.pid}/status")
+        if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+            return int(peak[1]) * 1024 / 1e6
         return psutil.Process(self.process.pid).memory_info().rss / 1e6
 
     def check(self):

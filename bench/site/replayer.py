@@ -77,7 +77,7 @@ class Replayer:
         await asyncio.gather(self._requests(), self._responses(), return_exceptions=True)
 
     def command(self, line):
-        if line == "capture":
+        if line == "forget":
             self._captured.clear()
         elif line == "replay":
             self._taken_over = set(self._publishes)

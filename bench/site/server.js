@@ -8,6 +8,11 @@ const TAGS = {
   PV: "Double", SP: "Double", OP: "Float", FEED: "Float", OUT: "Double", MODE: "Int32",
   AUTO: "Boolean", REMOTE_IN: "Double", ERF: "Float", BEAT: "UInt16",
 };
+// Without these, each sample looks up the namespace's defaults, which is most of the server's work.
+const OPEN = {
+  rolePermissions: [{ roleId: opcua.WellKnownRoles.Anonymous, permissions: opcua.allPermissions }],
+  accessRestrictions: opcua.AccessRestrictionsFlag.None,
+};
 const PROBES = Math.min(loops, 20); // the loops whose disturbance also steps, at random times
 const STEP = 10;
 const tell = (answer) => console.log(`@${JSON.stringify(answer)}`);
@@ -18,7 +23,9 @@ function addLoop(namespace, index) {
   const loop = { level: 0, output: 50, steppedAt: null };
   for (const [tag, dataType] of Object.entries(TAGS)) {
     const name = `L${String(index).padStart(5, "0")}.${tag}`;
-    const variable = namespace.addVariable({ nodeId: `s=${name}`, browseName: name, dataType });
+    const variable = namespace.addVariable({
+      nodeId: `s=${name}`, browseName: name, dataType, minimumSamplingInterval: scan / 2, ...OPEN,
+    });
     const set = (value) => variable.setValueFromSource({ dataType, value });
     set({ MODE: 2, AUTO: true, BEAT: 0 }[tag] ?? 50);
     loop[tag] = { variable, set };
@@ -59,7 +66,6 @@ async function main() {
     serverCertificateManager: store("server"), userCertificateManager: store("users"),
     securityPolicies: [opcua.SecurityPolicy.None, opcua.SecurityPolicy.Basic256Sha256],
     securityModes: [opcua.MessageSecurityMode.None, opcua.MessageSecurityMode.SignAndEncrypt],
-    serverCapabilities: { minSupportedSampleRate: scan / 2 },
   });
   await server.initialize();
   const namespace = server.engine.addressSpace.registerNamespace("urn:site");
@@ -72,6 +78,13 @@ async function main() {
   const commands = {
     count() {},
     freeze() { noisy = false; },
+    thaw() { noisy = true; },
+    retire() { // from sampling, which would take the CPU from what is measured
+      noisy = false;
+      for (const session of server.engine.getSessions()) {
+        for (const { id } of session.publishEngine.subscriptions) session.deleteSubscription(id);
+      }
+    },
     probe() { latencies = []; probes.forEach(stepSoon); },
     async reset() {
       for (const session of server.engine.getSessions()) {

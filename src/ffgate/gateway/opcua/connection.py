@@ -98,8 +98,9 @@ class Connection:
         self.writer.refused = set()
         if subscription.lost_a_node:  # the server does not say which
             subscription.lost_a_node, doubtful = False, set(self.needs.tags)
-        await subscription.unmonitor(doubtful)
-        await self._find(self._binding.rejected | (doubtful & self.needs.tags))
+        if doubtful or self._binding.rejected:
+            await subscription.unmonitor(doubtful)
+            await self._find(self._binding.rejected | (doubtful & self.needs.tags))
 
     async def _find(self, tags: Collection[int]) -> None:
         """Bind the tags, and monitor those of them that are read."""

@@ -14,6 +14,7 @@ from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary, struct_to_binary
 
 from ffgate.gateway.config.server import Server
+from ffgate.gateway.image import NOT_GOOD
 from ffgate.gateway.opcua import codec
 from ffgate.gateway.opcua.channel import Channel, encoding_of
 from ffgate.gateway.opcua.faults import LinkError, ServiceRefused, as_link_error
@@ -32,6 +33,8 @@ _LIMITS = {
     "MaxMonitoredItemsPerCall": 500,
     "MaxNodesPerBrowse": 200,
 }
+_NAMESPACES = nodeid_to_binary(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))
+_READ_NAMESPACES = codec.read_body([_NAMESPACES], ua.AttributeIds.Value)
 
 
 class Session:
@@ -202,7 +205,11 @@ class Session:
         return [good_value(result) for result in results]
 
     async def read_namespaces(self) -> list[str]:
-        [namespaces] = await self.read_standard("Server_NamespaceArray")
+        """Asked every second, so it goes round asyncua's codec."""
+        reply = await self.exchange("Read", _READ_NAMESPACES)
+        with self.guard():
+            _, [status], others = codec.decode_read(reply, 1)
+        namespaces = None if status & NOT_GOOD else others.get(0)
         return namespaces if isinstance(namespaces, list) else []
 
     async def _open_channel(self) -> Any:
