@@ -115,12 +115,16 @@ tests:
               summary: "TIC101 cannot engage: a tag that it needs is missing or not Good."
               description: "The loop's page names the tag. `ffgate check` tests them all."
 
-  - name: a held term, but only of an active loop
+  - name: a held term, but only of an active loop, and not one that is switched off
     interval: 1m
     input_series:
       - series: ffgate_term_held{job="ffgate",unit="u",instance="a",loop="TIC101",term="inlet"}
         values: 1x20
       - series: ffgate_loop_state{job="ffgate",unit="u",instance="a",loop="TIC101",state="active"}
+        values: 1x20
+      - series: ffgate_term_held{job="ffgate",unit="u",instance="a",loop="TIC101",term="off"}
+        values: 1x20
+      - series: ffgate_term_switched_off{job="ffgate",unit="u",instance="a",loop="TIC101",term="off"}
         values: 1x20
       - series: ffgate_term_held{job="ffgate",unit="u",instance="a",loop="other",term="inlet"}
         values: 1x20
@@ -134,7 +138,7 @@ tests:
           - exp_labels: {severity: warning, unit: u, loop: TIC101, term: inlet}
             exp_annotations:
               summary: "The term inlet of TIC101 holds its share."
-              description: "Feedback alone meets this disturbance. The loop's page says whether the input is bad or the term is switched off."
+              description: "Feedback alone meets this disturbance. The loop's page says which tag is at fault."
 
   - name: a long limit beside an idle standby, but not a short one
     interval: 1m

@@ -59,13 +59,14 @@ groups:
       - alert: FfgateTermHeld
         expr: |
           max by (unit, loop, term) (
-            ffgate_term_held == 1 and on (job, instance, loop) ffgate_loop_state{state="active"} == 1
+            ffgate_term_held == 1 unless ffgate_term_switched_off == 1
+            and on (job, instance, loop) ffgate_loop_state{state="active"} == 1
           )
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "The term {{ $labels.term }} of {{ $labels.loop }} holds its share."
-          description: Feedback alone meets this disturbance. The loop's page says whether the input is bad or the term is switched off.
+          description: Feedback alone meets this disturbance. The loop's page says which tag is at fault.
 
       # A share of the time, since noise lifts a saturated output off its limit now and then.
       - alert: FfgateActuatorLimited

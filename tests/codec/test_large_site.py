@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from bench.site.config import write_config
 from ffgate.blocks import Delay
@@ -25,14 +26,18 @@ def test_a_table_has_the_text_that_prometheus_client_gives_it():
     names = ['a"b\\c{d="e"} {0} é', *(f"L{n}" for n in range(999))]
     values = np.random.default_rng(0).normal(0, 1000, (1000, 2))
     values[500] = np.nan
-    for table, samples in (
-        (Table("x_total", "Help.", {"term": names, "loop": names[::-1]}, values[:, 0]), 999),
-        (Table("x", "Help.", {"loop": names}, values, ("feedforward", ("off", "on"))), 1998),
-        (Table("x", "Help.", {"loop": []}, []), 0),
-        (Table("x", "Help.", {}, [True]), 1),
+    counter = CounterMetricFamily("ffgate_x", "Help.", labels=["term", "loop"])
+    gauge = GaugeMetricFamily("ffgate_x", "Help.", labels=["loop", "feedforward"])
+    for row in {*range(1000)} - {500}:
+        counter.add_metric([names[row], names[~row]], values[row, 0])
+        gauge.add_metric([names[row], "off"], values[row, 0])
+        gauge.add_metric([names[row], "on"], values[row, 1])
+    for table, family in (
+        (Table("x_total", "Help.", {"term": names, "loop": names[::-1]}, values[:, 0]), counter),
+        (Table("x", "Help.", {"loop": names}, values, ("feedforward", ("off", "on"))), gauge),
+        (Table("x", "Help.", {"loop": []}, []), GaugeMetricFamily("ffgate_x", "Help.")),
+        (Table("x", "Help.", {}, [True]), GaugeMetricFamily("ffgate_x", "Help.", 1)),
     ):
-        family = table.family()
-        assert len(family.samples) == samples
         assert b"".join(table.text()) == generate_latest(SimpleNamespace(collect=[family].copy))
 
 

@@ -49,7 +49,8 @@ def test_check_shows_each_tag_and_writes_nothing(site, tmp_path, monkeypatch):
     assert result.returncode == 0
     assert "round trip" in result.stdout
     rows = [" ".join(line.split()) for line in result.stdout.splitlines()]
-    assert f"TIC101 readback {node('TV101.OUT')} 40 Float Good read/write 50ms" in rows
+    # We ask for half a scan. asyncua's server grants its publishing interval, a quarter.
+    assert f"TIC101 readback {node('TV101.OUT')} 40 Float Good read/write 25ms" in rows
     assert f"TIC101 output {node('TV101.REMOTE_IN')} 40 Float Good read/write -" in rows
     assert rows[-1].endswith("is ready to run (1 loop)")
     assert [user for user in writers if user.role.name != "Admin"] == []
@@ -69,7 +70,7 @@ def test_check_reports_every_error_and_a_servers_text_stays_text(site, tmp_path)
     [server] = report["servers"]
     assert 0 < server["round_trip"] < 3
     tags = {tag["role"]: tag for tag in server["tags"]}
-    assert (tags["pid_output"]["value"], tags["pv"]["sampling"]) == ("nan", 0.05)
+    assert (tags["pid_output"]["value"], tags["pv"]["sampling"]) == ("nan", 0.025)
     assert (tags["output"]["access"], tags["output"]["type"]) == ("read", "Double")
 
 
@@ -112,7 +113,8 @@ def test_offline_needs_no_server_and_a_bad_config_is_bad_input(closed_url, tmp_p
         ({"pv": node("absent")}, "warning", "is not on the server"),
         ({"input": node("bad")}, "warning", "feedforward holds"),
         ({"range": [0, 10]}, "warning", "reads 40, outside its `range`"),
-        ({"limits": [0, 1]}, "warning", "are the units the same?"),
+        ({"limits": [0, 1]}, "error", "are the units the same?"),
+        ({"limits": [0, 30]}, "warning", "are the units the same?"),
         ({"output": node("byte")}, "warning", "steps of 1 %"),
         ({"reset_feedback": node("word")}, "warning", "less the trim"),
         ({"heartbeat": node("flag")}, "warning", "cannot tell their beats apart"),

@@ -60,6 +60,12 @@ def test_times_become_seconds(load):
     assert (config.scan, term.gain, term.lead, term.lag) == (0.5, -1, 21.3, 30)
 
 
+def test_a_loop_whose_terms_are_all_commented_out_has_none(load):
+    head, key, terms = GOOD.partition("    feedforward:\n")
+    config = load(head + key + "".join(f"#{line}" for line in terms.splitlines(keepends=True)))
+    assert config.loops["Kühler"].feedforward == {}
+
+
 @pytest.mark.parametrize("name", ["reactor", "tank", "template"])
 def test_shipped_configs_load(name):
     assert load_config(ROOT / "config" / f"{name}.yaml").loops

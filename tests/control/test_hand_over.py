@@ -2,6 +2,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from ffgate.gateway.control.states import Cause
+from ffgate.gateway.explain import why_state
 from tests.support.closed_loop import BAD
 from tests.support.rig import node
 
@@ -22,6 +23,31 @@ def test_tracking_follows_the_valve_and_ignores_the_disturbance(make):
     assert loop.run(readback=30, pid_output=30, d=99, obey=False) == [30]
     assert loop.values["reset_feedback"] == 30
     assert loop.run(2, remote=1) == [30, 30]
+
+
+@pytest.mark.parametrize("remote", [0, 1])
+@pytest.mark.parametrize("garbage", [-9999, 32767])
+@pytest.mark.parametrize("own", [{}, {"wiring": "controller", "pid": PID}])
+def test_a_readback_that_no_valve_could_have_stops_the_loop(make, remote, garbage, own):
+    loop = make(values={"remote": remote}, **own)
+    assert loop.run(2, readback=garbage) == [None, None]
+    why = why_state(loop.bank, 0, loop.cause, loop.bank.culprit[0], loop.image)
+    assert f"holds {garbage}, far outside `limits`" in why
+    assert loop.run(6, readback=50)[-1] == 50
+
+
+def test_only_a_false_enable_or_auto_switches_a_term_off(make):
+    loop = make(term={"enable": node("on")}, values={"on": 1})
+    for values, statuses, off in (
+        ({"on": 0, "auto": 1}, {}, True),
+        ({"on": 1, "auto": 0}, {}, True),
+        ({"on": 0, "auto": 1}, {"on": BAD}, False),
+        ({"on": 1, "auto": 1}, {"d": BAD}, False),
+    ):
+        loop.statuses = statuses
+        loop.run(**values)
+        assert loop.bank.law.terms.hold[0]
+        assert loop.bank.law.terms.switched_off[0] == off
 
 
 @pytest.mark.parametrize("role", ["pid_output", "readback", "remote"])

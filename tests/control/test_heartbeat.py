@@ -51,6 +51,16 @@ def test_a_second_gateway_stands_by_and_takes_over_without_a_bump(make):
         assert second.scan()["output"] == 69
 
 
+def test_a_standby_counts_no_error_against_feedback(make):
+    first = make(values={"pv": 52})
+    second = Bench(first.data, first.values, seed=1)
+    for _ in range(20):
+        first.run()
+        second.scan()
+    assert first.bank.iae.tolist() == [[0, 2 * 21]]
+    assert second.bank.iae.tolist() == [[2, 0]]  # one scan, before it had seen a beat change
+
+
 @pytest.mark.parametrize("latency", [1, 2, 3])
 def test_two_that_start_together_settle_on_one_writer(make, latency):
     spare = make()

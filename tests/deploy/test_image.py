@@ -18,9 +18,9 @@ from string import Template
 import pytest
 
 from ffgate.plantsim import Plant
-from tests.deploy.tools import free_port, read_yaml
+from tests.deploy.tools import read_yaml
 from tests.support.needs import require
-from tests.support.rig import ROOT, get
+from tests.support.rig import ROOT, free_port, get
 
 SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin"
 

@@ -10,11 +10,11 @@ import pytest_asyncio
 import yaml
 
 from ffgate.plantsim import Plant, Security
-from tests.deploy.tools import DEPLOY, alert_rules, free_port, manifests, read_yaml
+from tests.deploy.tools import DEPLOY, alert_rules, manifests, read_yaml
 from tests.support.cli import ffgate
 from tests.support.live import BUMP, beats, started
 from tests.support.needs import require
-from tests.support.rig import eventually, get
+from tests.support.rig import eventually, free_port, get
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 

@@ -1,5 +1,4 @@
 import shutil
-import socket
 import subprocess
 
 import yaml
@@ -27,8 +26,3 @@ def manifests():
 
 def alert_rules():
     return [r for group in read_yaml("prometheus/alerts.yml")["groups"] for r in group["rules"]]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]

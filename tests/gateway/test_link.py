@@ -1,4 +1,3 @@
-import copy
 from datetime import UTC, datetime
 from unittest.mock import AsyncMock
 
@@ -6,7 +5,6 @@ import numpy as np
 import pytest
 from asyncua import ua
 
-from ffgate.common.errors import RunError
 from ffgate.gateway import Gateway
 from ffgate.gateway.opcua.session import Session
 from ffgate.plantsim import Plant
@@ -93,9 +91,6 @@ async def test_names_stay_text_in_the_metrics(plant):
     data["loops"] = {name: data["loops"]["TIC101"]}
     async with engaged(plant, data) as gateway:
         assert await metric(gateway.http_url, "loop_pv", loop=name) == 80
-        busy = copy.deepcopy(data) | {"http": gateway.http_url.removeprefix("http://")}
-        with pytest.raises(RunError, match="change `http` in the config"):
-            await Gateway(as_config(busy)).__aenter__()
 
 
 async def test_a_session_for_reading_cannot_write(plant):

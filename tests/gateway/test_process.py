@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.live import BUMP, acts, beats, both_remote, live_config, started
-from tests.support.rig import eventually, metric, node, save
+from tests.support.rig import eventually, free_port, metric, node, save
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -51,6 +51,42 @@ async def test_frozen_past_the_watchdog_it_acts_on_nothing_old(plant, config):
         await beats(plant, 5)
         assert max(np.ptp(valve), np.ptp(offered)) < BUMP
         await gateway.logs("stalled|no link")
+
+
+async def test_frozen_while_it_follows_a_clock_it_acts_on_nothing_old(plant, tmp_path):
+    config = save(live_config(plant.url) | {"clock": node("Clock")}, tmp_path / "clock.yaml")
+    async with started("run", config) as gateway:
+        await both_remote(plant)
+        await acts(plant)
+        valve = plant.trend("TV101.OUT")["TV101.OUT"]
+        gateway.signal(signal.SIGSTOP)
+        await plant.write("TT100.SET", 90)
+        await plant.advance(1.3)  # short of the watchdog, so the DCS would take what it is given
+        gateway.signal(signal.SIGCONT)
+        await beats(plant, 8)
+        assert np.ptp(valve) < BUMP
+        await gateway.logs("stalled")
+
+
+async def test_a_standby_on_the_same_http_port_runs_and_gets_the_port_later(plant, tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    config = save(live_config(plant.url) | {"http": address}, tmp_path / "same.yaml")
+    async with started("run", config) as first:
+        await both_remote(plant)
+        async with started("run", config) as second:
+            await second.logs(r"(?s)another ffgate serves.*TIC101: standby")
+            first.process.kill()
+            await second.logs("TIC101: active")
+            await second.logs("metrics and health at")
+            assert await metric(f"http://{address}", "loop_state", loop="TIC101", state="active")
+
+
+async def test_an_http_port_that_another_program_holds_is_an_error(plant, tmp_path):
+    address = plant.url.removeprefix("opc.tcp://")
+    config = save(live_config(plant.url) | {"http": address}, tmp_path / "taken.yaml")
+    async with started("run", config) as gateway:
+        assert await gateway.process.wait() == 1
+        await gateway.logs(f"cannot serve HTTP on {address}: address already in use")
 
 
 async def test_a_standby_takes_over_and_the_old_one_wakes_to_stand_by(plant, config):

@@ -1,6 +1,7 @@
 """A gateway and a plant over real OPC UA, and ways to watch them."""
 
 import asyncio
+import socket
 import tempfile
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -13,6 +14,11 @@ from prometheus_client.parser import text_string_to_metric_families
 from ffgate.gateway import Gateway, load_config
 
 ROOT = Path(__file__).parents[2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def node(tag):

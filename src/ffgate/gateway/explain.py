@@ -41,8 +41,11 @@ def why_state(bank: LoopBank, index: int, cause: Cause, tag: int, image: Image) 
     role = next((role for role, _ in tags if tags.node(role) == node), "") if tag else ""
     if cause == Cause.BAD_TAG:
         mend = ""
+        good_number = math.isfinite(image.value[tag]) and not image.status[tag] & NOT_GOOD
         if role == "remote" and (tag in image.text or math.isfinite(image.value[tag])):
             mend = "; say which value means remote, as in {node: ..., equals: 2}"
+        if role == "readback" and good_number:
+            mend = ", far outside `limits`; check the tag and its units"
         return f"{role} {node} {tag_fault(image, tag)}{mend}"
     if cause == Cause.WRITE_REFUSED:
         status = status_name(int(image.write_status[tag]))

@@ -5,6 +5,7 @@ import logging
 from contextlib import AsyncExitStack
 from typing import Self
 
+from ffgate.gateway.background import beside_the_scan, prepare_successor
 from ffgate.gateway.config import Config
 from ffgate.gateway.config.changes import describe_changes
 from ffgate.gateway.config.tags import ANTI_WINDUP_ROLES
@@ -33,6 +34,7 @@ class Gateway:
         self._link = Link(config.server, self._image, needs)
         self._scanner = Scanner(control, self._link, needs.clock)
         self._clock = needs.clock
+        self._retuning = asyncio.Lock()
         self._exits = AsyncExitStack()
         self._tasks: list[asyncio.Task[None]] = []
         self.http_url: str | None = None
@@ -46,7 +48,6 @@ class Gateway:
             parts.append(watcher)
             http = serve_http(self._config, self._scanner, self._link, watcher, self._addon())
             self.http_url = await self._exits.enter_async_context(http)
-            log.info("page, metrics and health at %s", self.http_url)
         _warn_of_unused_tags(self._config)
         self._tasks = [asyncio.create_task(part.run()) for part in parts]
         return self
@@ -67,15 +68,18 @@ class Gateway:
 
     async def retune(self, config: Config) -> None:
         """Apply a changed config with no bump, or raise `ValueError` and keep the old one."""
-        changes = describe_changes(self._config, config)
-        if changes:
-            control = Control(config, self._image, shadow=self._shadow)
-            await self._link.require(Needs.of(config, self._image, read_only=self._shadow))
-            self._scanner.switch_to(control)
-            self._config = config
-            _warn_of_unused_tags(config)
-        for change in changes or ["nothing has changed"]:
-            log.info("config: %s", change)
+        async with self._retuning:
+            changes = await beside_the_scan(lambda: describe_changes(self._config, config))
+            if changes:
+                old = self._scanner.control
+                control, needs = await prepare_successor(old, config, shadow=self._shadow)
+                await self._link.require(needs)
+                self._scanner.switch_to(control)
+                self._config = config
+                await beside_the_scan(lambda: _warn_of_unused_tags(config))
+            for change in changes or ["nothing has changed"]:
+                log.info("config: %s", change)
+                await asyncio.sleep(0)  # there may be thousands
 
     def _addon(self) -> Addon:
         return Addon()

@@ -15,7 +15,7 @@ from ffgate.blocks.bank import Indices
 from ffgate.gateway.control import Control
 from ffgate.gateway.control.loops import LoopBank
 from ffgate.gateway.control.states import TRANSITIONS, Cause, Hold
-from ffgate.gateway.explain import why_held, why_state
+from ffgate.gateway.explain import PID_AT_ITS_LIMIT, why_held, why_state
 from ffgate.gateway.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
@@ -111,11 +111,7 @@ class Journal:
     def _pid(self, _: Control, bank: LoopBank, index: int, now: Indices) -> None:
         name = bank.names[index]
         if now[0]:
-            line = (
-                f"{name}: the PID sits at its own limit while the valve has room, which leaves an "
-                "offset; widen the PID's output range, or give the tags pid_low and pid_high"
-            )
-            self._log.say((name, "pid"), logging.WARNING, line)
+            self._log.say((name, "pid"), logging.WARNING, f"{name}: {PID_AT_ITS_LIMIT}")
         else:
             self._log.say((name, "pid"), logging.INFO, f"{name}: the PID has left its own limit")
 

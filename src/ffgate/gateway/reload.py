@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ffgate.common.errors import InputError
+from ffgate.gateway.background import beside_the_scan
 from ffgate.gateway.config import Config, load_config
 from ffgate.gateway.gateway import Gateway
 
@@ -35,7 +36,7 @@ class ConfigFile:
         while True:
             await self._wait_for_a_reason()
             try:
-                await gateway.retune(await asyncio.to_thread(self.load))
+                await gateway.retune(await beside_the_scan(self.load))
             except InputError as error:
                 log.error("config refused; the old one keeps running")
                 for line in str(error).splitlines():

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 # How often a frozen clock is looked at, and the longest that the loop ever sleeps.
 _IDLE = 0.2
+_STALL, _STALL_SCANS = 1.0, 3
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 
 
@@ -89,9 +90,17 @@ class Scanner:
             if not now >= before:  # the first reading, or a simulator that has started again
                 self.control.interrupt()
                 self._schedule, before = Schedule(self.control.banks, now, simulated=True), now
+            else:
+                self._look_for_a_stall(now - before)
             due, _ = self._schedule.take(now)
         passed = 0.0 if math.isnan(now) else now - before
         await self._scan(due or dict.fromkeys(self.control.banks, 0.0), passed, not math.isnan(now))
+
+    def _look_for_a_stall(self, plant_seconds: float) -> None:
+        """A clock may leap by itself. It is a stall only if we have not been looking either."""
+        away = steady_time() - self._scanned_at
+        if away > _STALL and plant_seconds > _STALL_SCANS * min(self.control.banks):
+            self._link.note_stall(away)
 
     def _clock_calls_for_a_scan(self) -> bool:
         self._link.ticked.clear()

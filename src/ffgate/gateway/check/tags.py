@@ -165,4 +165,6 @@ def _outside_its_range(use: Use, loop: Loop, value: float) -> Iterator[Finding]:
         yield Finding("warning", f"reads {value:g}, outside its `range`; the term holds meanwhile")
     limits = loop.limits
     if use.role == "readback" and loop.wiring != "bias" and not limits.low <= value <= limits.high:
-        yield Finding("warning", f"reads {value:g}, outside `limits`; are the units the same?")
+        lowest, highest = limits.plausible
+        text = f"reads {value:g}, outside `limits`; are the units the same?"
+        yield Finding("warning" if lowest <= value <= highest else "error", text)

@@ -43,6 +43,12 @@ class Limits(Range):
             raise ValueError("must include zero, since a loop engages with no trim")
         return trim
 
+    @property
+    def plausible(self) -> tuple[float, float]:
+        """The DCS may take a valve past the limits, but a readback beyond this is no position."""
+        margin = max(self.span, abs(self.low), abs(self.high))
+        return self.low - margin, self.high + margin
+
 
 class Loop(Section):
     wiring: Literal["actuator", "bias", "controller"]
@@ -61,6 +67,12 @@ class Loop(Section):
     """How far `readback` may stray before it counts as a limit. Default: 0.1 % of the span."""
     feedforward: dict[Name, Term] = Field(default_factory=dict)
     """The terms, by name."""
+
+    @field_validator("feedforward", mode="before")
+    @classmethod
+    def _may_be_empty(cls, terms: Any) -> Any:
+        """As when every term is commented out."""
+        return {} if terms is None else terms
 
     @property
     def written(self) -> dict[str, str]:

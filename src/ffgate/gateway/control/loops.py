@@ -20,13 +20,14 @@ _WRITTEN_ROLES = ("output", *ANTI_WINDUP_ROLES)
 _NEEDED_VALUES = {
     "actuator": ("pid_output", "readback", None),
     "bias": (None, None, None),
-    "controller": ("pv", "setpoint", "readback"),
+    "controller": ("pv", "readback", "setpoint"),
 }
+_READBACK_ROW = 1
 # After a refused write, long enough for the readback to show the last one that went through.
 _LEAST_PAUSE = 0.5
 _PAUSE_SCANS = 2
 _SECONDS_AT_PID_LIMIT = 10.0
-_REMOTE = int(Cause.REMOTE)
+_REMOTE, _OTHER_WRITER = int(Cause.REMOTE), int(Cause.OTHER_WRITER)
 
 
 class LoopBank:
@@ -44,6 +45,7 @@ class LoopBank:
             for role in _NEEDED_VALUES[loop.wiring]
         )
         self._needed = image.indices(needed).reshape(len(loops), -1).T.copy()
+        self._plausible = np.array([loop.limits.plausible for loop in self.configs]).T.copy()
         written = (
             by_role.get(r) for by_role in (v.written for v in self.configs) for r in _WRITTEN_ROLES
         )
@@ -107,7 +109,10 @@ class LoopBank:
     def check_tags(self, numbers: Floats) -> None:
         """Set `culprit` to a tag that stops each loop, if there is one."""
         self._remote = self._remotes.evaluate(numbers)
-        faulty = np.isnan(numbers[self._needed])
+        needed, (lowest, highest) = numbers[self._needed], self._plausible
+        faulty = np.isnan(needed)
+        readback = needed[_READBACK_ROW]
+        faulty[_READBACK_ROW] |= (readback < lowest) | (readback > highest)
         if not self._shadow:
             bias_unknown = self.law.bias & (self._remote == 1) & np.isnan(numbers[self._outputs])
             unwritable = self._image.largest[self._writable] == 0
@@ -187,8 +192,9 @@ class LoopBank:
         on = np.zeros(len(active), dtype=bool)
         on[law.terms.loop[law.terms.live]] = True
         totals = self._totals_off + (on & active)
-        self.iae.ravel()[totals] += dt * np.fmax(error, 0)  # fmax makes 0 of an unknown error
-        self.seconds.ravel()[totals] += dt * (error >= 0)
+        counted = dt * (self._cause != _OTHER_WRITER)  # a standby leaves the count to its partner
+        self.iae.ravel()[totals] += counted * np.fmax(error, 0)  # fmax makes 0 of an unknown error
+        self.seconds.ravel()[totals] += counted * (error >= 0)
 
         near = self._near
         at_low = np.abs(law.pid_output - law.low) < near

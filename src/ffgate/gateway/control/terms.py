@@ -92,6 +92,12 @@ class Terms:
             return sums[::2], 1.0
         return sums[::2], np.exp(np.clip(sums[1::2], -_WIDEST_RATIO, _WIDEST_RATIO))
 
+    @property
+    def switched_off(self) -> Flags:
+        """By the operator. An `enable` or `auto` that cannot be read is a fault instead."""
+        off: Flags = (self.enables.truth == 0) | (self.autos.truth[self.loop] == 0)
+        return off
+
     def why_impossible(self, index: int) -> str:
         term = self.configs[index]
         inputs = self.signals.value[self._term_of_signal == index]

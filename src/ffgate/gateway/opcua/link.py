@@ -13,6 +13,7 @@ from ffgate.gateway.opcua.faults import LinkError
 from ffgate.gateway.opcua.needs import Needs
 from ffgate.gateway.opcua.servers import Servers
 from ffgate.gateway.opcua.session import Session
+from ffgate.gateway.opcua.subscription import STALLED
 from ffgate.gateway.opcua.writer import Overtaken
 from ffgate.gateway.quiet_log import QuietLog
 from ffgate.gateway.timing import steady_time
@@ -90,6 +91,11 @@ class Link:
                     await connection.require(needs)
                 except LinkError as fault:
                     connection.session.fail(fault)
+
+    def note_stall(self, seconds: float) -> None:
+        """One that the subscription cannot see, since it is judged by a simulator's clock."""
+        self._earlier_stalls += 1
+        log.warning(STALLED, seconds)
 
     async def refresh(self) -> bool:
         """Read every value into the image. False if that failed."""

@@ -24,6 +24,7 @@ from ffgate.gateway.timing import steady_time
 log = logging.getLogger(__name__)
 
 KEEP_ALIVE = 0.25
+STALLED = "no data for %.1fs: the server or ffgate stalled"
 _LEAST_STALL = 0.75
 _LIFETIME = 60.0
 _SHORTEST_CYCLE = 0.005
@@ -146,7 +147,7 @@ class Subscription:
         now = steady_time()
         if self._caught_up and now - self.last_reply > self.stall_limit:
             self.stalls += 1
-            log.warning("no data for %.1fs: the server or ffgate stalled", now - self.last_reply)
+            log.warning(STALLED, now - self.last_reply)
         if now - self.last_reply > self.stall_limit:
             self.distrust()
         self.last_reply = now

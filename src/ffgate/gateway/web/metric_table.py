@@ -35,26 +35,15 @@ class Table:
         if not known.all():
             self._labels = {key: [*compress(each, known.tolist())] for key, each in labels.items()}
 
-    def family(self) -> Metric:
-        family = self._empty_family()
-        for row, values in enumerate(self._values.tolist()):
-            labels = {key: column[row] for key, column in self._labels.items()}
-            for split, value in zip(self._splits, values, strict=True):
-                family.add_sample(self._name, labels | split, value)
-        return family
-
     def text(self) -> Iterator[bytes]:
         """The family in the text format, in parts that are quick to make."""
-        yield as_text(self._empty_family())
+        kind = CounterMetricFamily if self._name.endswith("_total") else GaugeMetricFamily
+        yield as_text(kind(self._name, self._description))
         template, rows = self._template(), _LINES_AT_ONCE // len(self._splits)
         for start in range(0, len(self._values), rows):
             labels = [_escaped(column[start : start + rows]) for column in self._labels.values()]
             values = self._values[start : start + rows].T.tolist()
             yield "".join(map(template.format, *labels, *values)).encode()
-
-    def _empty_family(self) -> Metric:
-        kind = CounterMetricFamily if self._name.endswith("_total") else GaugeMetricFamily
-        return kind(self._name, self._description)
 
     def _template(self) -> str:
         """The lines of one row, with a field for each of its labels and then for each value."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 import numpy as np
-from prometheus_client import Metric, ProcessCollector
+from prometheus_client import ProcessCollector
 
 from ffgate.gateway.control import Control
 from ffgate.gateway.control.loops import LoopBank
@@ -52,12 +52,13 @@ def _columns(control: Control, bank: LoopBank) -> Mapping[str, Any]:
         "iae": bank.iae,
         "seconds": bank.seconds,
         "hold": terms.hold,
+        "off": terms.switched_off,
         "share": np.where(terms.multiplies, np.exp(terms.share * terms.multiplies), terms.share),
     }
 
 
 class Snapshot:
-    """A copy of the gateway's state, as a collector or as text."""
+    """A copy of the gateway's state."""
 
     def __init__(self, scanner: Scanner, link: Link) -> None:
         banks = list(scanner.control.banks.values())
@@ -69,13 +70,8 @@ class Snapshot:
         self._gateway = list(_gateway_tables(scanner, link))
         self._histograms = [*scanner.duration.collect(), *scanner.lateness.collect()]
 
-    def collect(self) -> Iterator[Metric]:
-        yield from (table.family() for table in self._tables())
-        yield from self._histograms
-        yield from _PROCESS.collect()
-
     async def text(self) -> bytes:
-        """What `generate_latest` makes of it, a little at a time, so that no scan has to wait.
+        """In Prometheus's text format, made a little at a time, so that no scan has to wait.
 
         A thread would not do: it would keep the interpreter from the scan for 5 ms at a stretch.
         """
@@ -113,6 +109,8 @@ class Snapshot:
         terms = _label_columns(("loop", "term"), self._terms)
         description = "1 while the term's share is frozen, or would be if its loop were active."
         yield Table("term_held", description, terms, self._columns["hold"] != Hold.NONE)
+        description = "1 while the operator holds the term: its enable or the loop's auto is false."
+        yield Table("term_switched_off", description, terms, self._columns["off"])
         description = "What the term adds to the trim, or for a ratio the factor that it scales by."
         yield Table("term_share", description, terms, self._columns["share"])
         description = "Times that the term began to hold."

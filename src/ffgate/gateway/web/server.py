@@ -1,6 +1,5 @@
 """The HTTP routes."""
 
-import asyncio
 import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -9,16 +8,15 @@ from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from ffgate.common.addresses import host_and_port, http_url, why_no_http
-from ffgate.common.errors import RunError
 from ffgate.gateway.config import Config
 from ffgate.gateway.opcua.link import Link
 from ffgate.gateway.scan import Scanner
 from ffgate.gateway.timing import steady_time
 from ffgate.gateway.web.api import Api
 from ffgate.gateway.web.files import asset_routes, file_route
+from ffgate.gateway.web.listener import SERVER_NAME, listen
 from ffgate.gateway.web.metrics import Snapshot
 from ffgate.gateway.web.watcher import Watcher
 
@@ -35,6 +33,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
+    "Server": SERVER_NAME,
 }
 
 
@@ -56,8 +55,7 @@ async def serve_http(
     """Yields the base URL."""
 
     async def metrics(_: web.Request) -> web.Response:
-        # The text takes long to make for a large site, and must not hold up a scan.
-        body = await asyncio.to_thread(generate_latest, Snapshot(scanner, link))
+        body = await Snapshot(scanner, link).text()
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def healthz(_: web.Request) -> web.Response:
@@ -80,12 +78,8 @@ async def serve_http(
     runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=0.5)
     await runner.setup()
     try:
-        address = config.http or ""
-        host, port = host_and_port(address)
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except (OSError, UnicodeError) as error:
-            raise RunError(f"{why_no_http(address, error)}, or --http") from None
-        yield http_url(host, runner.addresses[0][1])
+        # Two demos are no pair: each needs its page at once.
+        async with listen(runner, config.http or "", may_wait=not addon.routes) as url:
+            yield url
     finally:
         await runner.cleanup()

@@ -4,11 +4,13 @@ import asyncio
 import logging
 import math
 import time
+from functools import partial
 
 import numpy as np
 
 from ffgate.blocks.bank import Floats, Indices
 from ffgate.common.schema import LARGEST
+from ffgate.gateway.background import beside_the_scan
 from ffgate.gateway.control import Control
 from ffgate.gateway.image import NOT_GOOD
 from ffgate.gateway.opcua.link import Link
@@ -56,7 +58,8 @@ class Watcher:
 
     async def _look(self) -> None:
         if (control := self._scanner.control) is not self.roster.control:
-            self.roster, self.history = await asyncio.to_thread(_prepare, control, self.history)
+            prepare = partial(_prepare, control, self.history)
+            self.roster, self.history = await beside_the_scan(prepare)
         now, roster, history = self._read_clock(), self.roster, self.history
         slot, last_slot = np.floor(np.array([now, history.latest]) / history.interval + 1e-6)
         if not math.isnan(now) and slot != last_slot:
