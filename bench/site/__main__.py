@@ -48,7 +48,7 @@ def main():
     parser.add_argument("--sizes", nargs="+", type=size, metavar="LOOPS[@MS]")
     parser.add_argument("--links", nargs="+", choices=LINKS, default=LINKS)
     parser.add_argument("--gateways", nargs="+", choices=compare.GATEWAYS, default=compare.GATEWAYS)
-    parser.add_argument("--seconds", type=float, default=6, help="of each measurement")
+    parser.add_argument("--seconds", type=float, default=12, help="of each measurement")
     options = parser.parse_args()
     if options.parts != ["offline"] and not NODE_MODULES.is_dir():
         parser.error("node-opcua is not installed; run `npm ci` in tests/node")

@@ -34,7 +34,8 @@ def compare(folder, loops, scan, seconds, links, gateways):
                 server.ask("reset")
                 with launch(name, folder, server.port, loops, scan, link) as gateway:
                     start = start_up(gateway, server, loops)
-                    time.sleep(max(2, 3 * scan))  # for node's compiler, and the first values
+                    # For node's compiler, and until ffgate's log has told of each loop.
+                    time.sleep(max(3, 3 * scan) + loops / 400)
                     server.ask("probe")
                     window = watch(gateway, server, max(seconds, 8 * scan))
                     megabytes = gateway.megabytes()

@@ -61,6 +61,6 @@ def replay(folder, loops, scan, seconds):
 
         yield row("left alone", watch(gateway, proxy, seconds))
         with gateway.scraped_every_second():
-            window = watch(gateway, proxy, 5 * seconds)
+            window = watch(gateway, proxy, 3 * seconds)
         yield row("scraped each second", window)
         yield row("reloading its config", watch(gateway, proxy, 0, reload))

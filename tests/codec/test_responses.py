@@ -1,6 +1,7 @@
 """What the codec decodes is what asyncua decodes, and what is malformed gives no value."""
 
 import struct
+from itertools import cycle, islice
 
 import pytest
 from asyncua import ua
@@ -21,6 +22,7 @@ from tests.codec.messages import (
     data_value,
     data_values,
     diagnostics,
+    numbers,
     publish_response,
 )
 
@@ -114,17 +116,65 @@ notifications = st.one_of(
 
 
 @given(st.lists(notifications, max_size=3), UINT32, st.booleans(), st.lists(UINT32), diagnostics)
-def test_a_publish(data, number, more, numbers, infos):
+def test_a_publish(data, number, more, kept, infos):
     response = publish_response(
         *data,
         sequence=number,
         SubscriptionId=number // 3,
-        AvailableSequenceNumbers=numbers,
+        AvailableSequenceNumbers=kept,
         MoreNotifications=more,
-        Results=[ua.StatusCode(status) for status in numbers[1:]],
+        Results=[ua.StatusCode(status) for status in kept[1:]],
         DiagnosticInfos=infos,
     )
     assert_published_alike(codec.decode_publish(body_of(response)), by_asyncua(response).Parameters)
+
+
+def long_publish(values, handles=range(300, 420)):
+    """Long enough that the values' places are spotted rather than walked to."""
+    return publish_response(data_change(zip(handles, cycle(values))))
+
+
+@pytest.mark.parametrize("mask", [1, 3, 5, 13])
+def test_a_long_publish_of_numbers_is_not_walked(mask, monkeypatch):
+    response = long_publish([data_value(ua.Variant(1, kind), mask) for kind in NUMBERS])
+    monkeypatch.delattr(codec, "_walk")
+    assert_published_alike(codec.decode_publish(body_of(response)), by_asyncua(response).Parameters)
+
+
+# Inside each of these are the bytes with which a value starts.
+DECOYS = [ua.Variant(0x0B0100, Type.Int32), ua.Variant(0x010100010100, Type.UInt64)]
+
+
+@given(
+    st.lists(numbers | st.sampled_from(DECOYS), min_size=1, max_size=4),
+    st.sampled_from([1, 1, 3, 13]) | st.integers(0, 63),
+    st.none() | data_values,
+    st.integers(0, 119),
+    st.sampled_from([1, 0x0AF0, 0x0B0100, 2**24 - 60]),
+)
+def test_a_long_publish(variants, mask, stranger, place, first_handle):
+    values = [data_value(variant, mask) for variant in islice(cycle(variants), 120)]
+    values[place] = stranger or values[place]
+    response = long_publish(values, range(first_handle, first_handle + 120))
+    assert_published_alike(codec.decode_publish(body_of(response)), by_asyncua(response).Parameters)
+
+
+def test_a_long_publish_with_any_byte_changed_reads_as_it_does_when_walked(monkeypatch):
+    def outcome(body):
+        try:
+            changes = codec.decode_publish(body).changes
+        except Exception:
+            return None
+        return [(tags.tobytes(), s.values.tobytes(), s.statuses.tobytes()) for tags, s in changes]
+
+    body = body_of(long_publish([MIXED[0], MIXED[-1]]))
+    damaged = [
+        body[:at] + bytes([byte]) + body[at + 1 :] for at in range(len(body)) for byte in (0, 1, 11)
+    ]
+    spotted = [*map(outcome, damaged)]
+    monkeypatch.setattr(codec, "_spot", lambda *_: None)
+    assert spotted == [*map(outcome, damaged)]
+    assert 0 < spotted.count(None) < len(spotted) / 2
 
 
 @given(st.lists(UINT32, max_size=20), diagnostics)

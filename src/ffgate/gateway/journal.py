@@ -14,13 +14,12 @@ import numpy as np
 from ffgate.blocks.bank import Indices
 from ffgate.gateway.control import Control
 from ffgate.gateway.control.loops import LoopBank
-from ffgate.gateway.control.states import TRANSITIONS, Cause, Hold
+from ffgate.gateway.control.states import FAULTS, TRANSITIONS, Cause, Hold
 from ffgate.gateway.explain import PID_AT_ITS_LIMIT, why_held, why_state
 from ffgate.gateway.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
 
-_FAULTS = (Cause.NO_LINK, Cause.BAD_TAG, Cause.WRITE_REFUSED)
 _LINES_A_SECOND = 400
 _LEAST_LINES_A_SCAN = 10
 
@@ -64,7 +63,7 @@ class Journal:
         self._log.flush()
 
     def _count(self, bank: LoopBank, was: _View, now: _View) -> None:
-        for cause in _FAULTS:
+        for cause in FAULTS:
             loops = np.flatnonzero((now.state[0] == cause) & (was.state[0] != cause))
             why = cause.name.lower()
             self.stops.update((bank.names[loop], why) for loop in loops.tolist())
@@ -91,7 +90,7 @@ class Journal:
     def _state(self, control: Control, bank: LoopBank, index: int, now: Indices) -> None:
         name, cause = bank.names[index], Cause(now[0])
         why = why_state(bank, index, cause, int(now[1]), control.image)
-        level = logging.WARNING if cause in _FAULTS else logging.INFO
+        level = logging.WARNING if cause in FAULTS else logging.INFO
         self._log.say(name, level, f"{name}: {TRANSITIONS[cause].name.lower()}: {why}")
         limits, output = bank.configs[index].limits, bank.law.output[index]
         if cause == Cause.REMOTE and not limits.low <= output <= limits.high:

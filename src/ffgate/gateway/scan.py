@@ -17,8 +17,8 @@ from ffgate.gateway.timing import Schedule, steady_time
 
 log = logging.getLogger(__name__)
 
-# How often a frozen clock is looked at, and the longest that the loop ever sleeps.
-_IDLE = 0.2
+_LOOK_AT_A_FROZEN_CLOCK_EVERY = 0.2
+_LONGEST_SLEEP = 1.0  # so that the health check and a new config need not wait for a slow scan
 _STALL, _STALL_SCANS = 1.0, 3
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 
@@ -65,7 +65,7 @@ class Scanner:
 
     async def _follow_wall(self) -> None:
         due_at = self._schedule.next_due
-        await asyncio.sleep(min(due_at - steady_time(), _IDLE))
+        await asyncio.sleep(min(due_at - steady_time(), _LONGEST_SLEEP))
         due, missed = self._schedule.take(now := steady_time())
         if due:
             self.lateness.observe(now - due_at)
@@ -75,7 +75,7 @@ class Scanner:
     async def _follow_clock(self, clock: int) -> None:
         link, image = self._link, self.control.image
         with suppress(TimeoutError):
-            async with asyncio.timeout(_IDLE):
+            async with asyncio.timeout(_LOOK_AT_A_FROZEN_CLOCK_EVERY):
                 while not (await link.ticked.wait() and self._clock_calls_for_a_scan()):
                     pass
         before, now = self._plant_time, math.nan

@@ -52,6 +52,7 @@ TRANSITIONS = {
     Cause.LOCAL: State.TRACKING,
     Cause.REMOTE: State.ACTIVE,
 }
+FAULTS = (Cause.NO_LINK, Cause.BAD_TAG, Cause.WRITE_REFUSED)
 STATE_OF = np.array([TRANSITIONS[cause] for cause in Cause], dtype=np.intp)
 RUNS = STATE_OF >= State.ACTIVE
 WRITES = np.isin(STATE_OF, (State.TRACKING, State.ACTIVE))

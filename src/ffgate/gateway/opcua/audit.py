@@ -9,7 +9,7 @@ import numpy as np
 from ffgate.gateway.image import Image
 from ffgate.gateway.opcua.binding import Binding
 from ffgate.gateway.opcua.faults import LinkError
-from ffgate.gateway.opcua.subscription import NODE_GONE, Subscription
+from ffgate.gateway.opcua.subscription import Subscription, nodes_gone
 from ffgate.gateway.timing import steady_time
 
 _TAGS_A_ROUND = 200
@@ -37,7 +37,7 @@ class Audit:
         differs = (statuses >> 16 != image.status[tags] >> 16) | (
             (values != known) & ~(np.isnan(values) & np.isnan(known))
         )
-        gone = {tags[i] for i in np.flatnonzero(np.isin(statuses, NODE_GONE))}
+        gone = {tags[i] for i in nodes_gone(statuses)}
         before, self._suspected_at, dead = self._suspected_at, {}, set()
         for tag in (tags[i] for i in np.flatnonzero(differs)):
             since = before.get(tag, asked_at)

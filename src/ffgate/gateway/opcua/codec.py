@@ -1,7 +1,7 @@
 """The binary encoding (OPC UA Part 6, 5.2) of the messages that grow with the number of tags.
 
 asyncua builds several objects for each value. Here a Write is encoded once and patched with numpy,
-and a list of values is walked once for their places, from which numpy gathers them. Anything but a
+and a list of values is searched for their places, from which numpy gathers them. Anything but a
 plain number goes to asyncua's decoder. A malformed message raises before any of its values is
 returned.
 """
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from ffgate.blocks.bank import Floats, Indices
 
 Statuses = NDArray[np.uint32]
+_Layout = tuple[Indices, int, dict[int, Any]]  # the values' starts, their end, and asyncua's part
 
 # By the number of the built-in type: Boolean, the eight integers, Float and Double.
 FORMATS = {kind: np.dtype("<" + code) for kind, code in enumerate("?bBhHiIqQfd", start=1)}
@@ -45,6 +46,8 @@ def _sizes(mask: int) -> list[int]:
 
 
 _SIZES = [_sizes(mask) for mask in range(_MASKS)]
+_SIZE_TABLE = np.array(_SIZES)
+_WORTH_SPOTTING = 100  # a shorter list is quicker to walk
 _STATUS_OFFSETS = 1 + np.array(list(_VARIANT_SIZES.values()))
 
 
@@ -167,19 +170,11 @@ def decode_write(body: bytes, count: int) -> Statuses:
 
 def _data_values(data: bytes, *, handles: bool) -> tuple[Indices, Samples]:
     """A list of DataValues, each behind its client handle or not: their starts, and themselves."""
-    gap, places, others = 4 * handles, [], {}
-    at = _INT32.size + gap
-    for position in range(_length(data, 0)):  # the only work in Python that is done for each value
-        places.append(at)
-        size = _SIZES[data[at]][data[at + 1]]
-        if not size:
-            buffer = Buffer(data, at)
-            others[position] = struct_from_binary(ua.DataValue, buffer)
-            size = buffer.cur_pos - at
-        at += size + gap
-    _expect_end(data, at - gap)
+    count, octets = _length(data, 0), np.frombuffer(data, np.uint8)
+    found = _spot(octets, count) if handles and count >= _WORTH_SPOTTING else None
+    starts, end, others = found or _walk(data, count, gap=4 * handles)
+    _expect_end(data, end)
 
-    starts, octets = np.array(places, dtype=np.intp), np.frombuffer(data, np.uint8)
     masks = octets[starts]
     if others:
         masks[list(others)] = 0
@@ -197,6 +192,36 @@ def _data_values(data: bytes, *, handles: bool) -> tuple[Indices, Samples]:
         values[position] = value.timestamp() if isinstance(value, datetime) else np.nan
         statuses[position] = other.StatusCode.value if other.StatusCode else 0
     return starts, Samples(values, statuses, others)
+
+
+def _walk(data: bytes, count: int, gap: int) -> _Layout:
+    """One value after another: the only work in Python that is ever done for each."""
+    places, others, at = [], {}, _INT32.size + gap
+    for position in range(count):
+        places.append(at)
+        size = _SIZES[data[at]][data[at + 1]]
+        if not size:
+            buffer = Buffer(data, at)
+            others[position] = struct_from_binary(ua.DataValue, buffer)
+            size = buffer.cur_pos - at
+        at += size + gap
+    return np.array(places, dtype=np.intp), at - gap, others
+
+
+def _spot(octets: NDArray[np.uint8], count: int) -> _Layout | None:
+    """What `_walk` would give for notifications, if they are numbers that all have one mask.
+
+    A value seems to start at each such mask that follows a handle's high byte, which is zero. That
+    is so only if the first starts in the right place, and each ends where the next one's handle is.
+    """
+    first, mask = 8, octets[8]
+    starts = first + ((octets[first:-1] == mask) & (octets[first - 1 : -2] == 0)).nonzero()[0]
+    sizes = _SIZE_TABLE[mask][octets[starts + 1]]
+    starts, sizes = starts[sizes > 0], sizes[sizes > 0]
+    ends = starts + sizes
+    if len(starts) != count or starts[0] != first or (ends[:-1] + 4 != starts[1:]).any():
+        return None
+    return starts, int(ends[-1]), {}
 
 
 def _by_type(kinds: NDArray[Any]) -> list[tuple[np.dtype[Any], Indices]]:

@@ -14,7 +14,7 @@ from ffgate.gateway.opcua.binding import Binding
 from ffgate.gateway.opcua.faults import LinkError
 from ffgate.gateway.opcua.needs import Needs
 from ffgate.gateway.opcua.session import Session
-from ffgate.gateway.opcua.subscription import KEEP_ALIVE, NODE_GONE, Subscription, store
+from ffgate.gateway.opcua.subscription import KEEP_ALIVE, Subscription, nodes_gone, store
 from ffgate.gateway.opcua.writer import Writer
 from ffgate.gateway.timing import steady_time
 
@@ -93,7 +93,7 @@ class Connection:
     async def _look_again(self, dead: Collection[int]) -> None:
         """At the tags that were missing or may have changed, with no work for all the others."""
         subscription = self.subscription
-        doubtful = set(np.flatnonzero(np.isin(self._image.status, NODE_GONE)).tolist())
+        doubtful = set(nodes_gone(self._image.status))
         doubtful |= self.writer.refused.union(dead)
         self.writer.refused = set()
         if subscription.lost_a_node:  # the server does not say which

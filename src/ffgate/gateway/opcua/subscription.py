@@ -33,6 +33,13 @@ _PUBLISH_REQUESTS = 2
 NODE_GONE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
 
+def nodes_gone(statuses: codec.Statuses) -> list[int]:
+    """Their positions."""
+    unknown, invalid = NODE_GONE
+    positions: list[int] = ((statuses == unknown) | (statuses == invalid)).nonzero()[0].tolist()
+    return positions
+
+
 def store(image: Image, tags: Indices, samples: codec.Samples) -> None:
     """Where a tag comes twice, the later sample stands."""
     image.value[tags], image.status[tags] = samples.values, samples.statuses

@@ -8,12 +8,12 @@ import numpy as np
 from ffgate.blocks.bank import Flags, Floats, Indices
 from ffgate.gateway.control import Control
 from ffgate.gateway.control.loops import LoopBank
-from ffgate.gateway.control.states import STATE_OF, Cause, Hold, State
+from ffgate.gateway.control.states import FAULTS, STATE_OF, Cause, Hold, State
 from ffgate.gateway.image import ABSENT
 
 READINGS = ("pv", "setpoint", "pid_output", "trim", "output", "readback")
 ATTENTION = ("fault", "warning", None)
-_FAULTS = (Cause.NO_LINK, Cause.BAD_TAG, Cause.WRITE_REFUSED)
+_IS_A_FAULT = np.isin(list(Cause), FAULTS)
 
 
 class Survey(NamedTuple):
@@ -74,7 +74,7 @@ class Roster:
         running, limited, pid_at_limit = state >= State.ACTIVE, bank.limited, bank.pid_at_own_limit
         held = np.bincount(terms.loop[is_fault(terms.hold)], minlength=len(state)) > 0
         warning = (held & running) | limited | pid_at_limit
-        attention = np.select([np.isin(cause, _FAULTS), warning], [0, 1], 2)
+        attention = np.where(_IS_A_FAULT[cause], 0, 2 - warning)
         trim = np.where(running, law.trim, np.where(state == State.TRACKING, 0, np.nan))
         output = np.where(state >= State.TRACKING, law.output, np.nan)
         readings = np.stack([law.pv, law.setpoint, law.pid_output, trim, output, law.readback], 1)

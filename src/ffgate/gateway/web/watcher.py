@@ -22,7 +22,7 @@ from ffgate.gateway.web.roster import Roster
 log = logging.getLogger(__name__)
 
 # Wall seconds between looks. A simulator's clock may run far faster than the wall's.
-_LOOK_EVERY = 0.25
+_LONGEST_PAUSE = 1.0
 _LOOK_AT_A_CLOCK_EVERY = 0.04
 
 
@@ -49,12 +49,19 @@ class Watcher:
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep(_LOOK_AT_A_CLOCK_EVERY if self.follows_a_clock else _LOOK_EVERY)
+            await asyncio.sleep(self._pause())
             try:
                 await self._look()
             except Exception:  # a defect in the page must not cost the plant its feedforward
                 log.exception("the page has failed to take a sample")
                 await asyncio.sleep(60)
+
+    def _pause(self) -> float:
+        """Until the next sample is due: to wake costs more than to take it."""
+        if self.follows_a_clock:
+            return _LOOK_AT_A_CLOCK_EVERY
+        interval = self.history.interval
+        return min(interval - steady_time() % interval, _LONGEST_PAUSE)
 
     async def _look(self) -> None:
         if (control := self._scanner.control) is not self.roster.control:
