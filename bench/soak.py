@@ -4,6 +4,7 @@ The gateway runs in a process of its own, which reports its tasks and open files
 """
 
 import asyncio
+import logging
 import os
 import random
 import signal
@@ -77,6 +78,7 @@ async def soak(folder, count=500, seed=0):
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--gateway"]:
         asyncio.run(gateway_process(sys.argv[2]))
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # its server complains of each fault
     with tempfile.TemporaryDirectory() as name:
         work = asyncio.wait_for(soak(Path(name), *map(int, sys.argv[1:])), TIME_LIMIT)
         sys.exit(os.EX_OK if asyncio.run(work) else 1)

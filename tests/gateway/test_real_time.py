@@ -23,7 +23,7 @@ async def test_feedforward_works_on_a_plant_that_does_not_wait(follows_the_clock
             trend = plant.trend("TIC101.PV", "TIC101.SP")
             await plant.write("TT100.SET", 61)
             await plant.advance(75)
-    # Feedback alone has gathered 15 of its 27.29 by now.
+    # Feedback alone has gathered over half of its 27.29 by now.
     assert iae(trend, "TIC101") < 2.5
 
 
