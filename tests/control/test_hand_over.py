@@ -36,6 +36,25 @@ def test_a_readback_that_no_valve_could_have_stops_the_loop(make, remote, garbag
     assert loop.run(6, readback=50)[-1] == 50
 
 
+@pytest.mark.parametrize(
+    ("equals", "mode", "output"),
+    [
+        (2, "2", 7),
+        (2, " 2.0", 7),
+        (2, "1", 0),
+        (2, "I/O error", None),
+        (2, "", None),
+        ("CAS", "CAS", 7),
+        ("CAS", "MAN", 0),
+        ("CAS", 2, None),
+    ],
+)
+def test_a_mode_of_the_wrong_sort_is_unknown_and_does_not_zero_a_bias(make, equals, mode, output):
+    tags = {"remote": {"node": node("remote"), "equals": equals}}
+    loop = make(wiring="bias", tags=tags, values={"remote": equals, "output": 7})
+    assert loop.run(remote=mode) == [output]
+
+
 def test_only_a_false_enable_or_auto_switches_a_term_off(make):
     loop = make(term={"enable": node("on")}, values={"on": 1})
     for values, statuses, off in (

@@ -32,7 +32,7 @@ def demo(
         typer.Option(min=0, max=65535, help="The live page's. Default: 9464, or any that is free."),
     ] = None,
 ) -> None:
-    """Run a simulated plant with feedback alone and with feedforward, and compare the two."""
+    """Compare feedback and feedforward on a simulated plant."""
     if live and (json or report):
         raise InputError("--live makes no report; leave out --json and --report")
     if port is not None and not live:

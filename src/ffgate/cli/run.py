@@ -75,4 +75,5 @@ def run(
             raise
         log.error("%s", error)
         raise typer.Exit(error.exit_code) from None
-    log.info("stopped; the DCS takes each loop back when its watchdog runs out")
+    after = "it wrote nothing" if shadow else "the DCS takes each loop back when its watchdog ends"
+    log.info("stopped; %s", after)

@@ -51,7 +51,7 @@ def assess(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Tell from normal operation which signals are worth feeding forward."""
+    """Tell from normal operation which signals to feed forward."""
     from ffgate.tuning.assess.result import Question
     from ffgate.tuning.assess.result import assess as answer
     from ffgate.tuning.models import parse_pid

@@ -1,6 +1,7 @@
 """Tags that mean true or false: plain Booleans, and mode tags compared with a value."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,15 @@ def as_number(text: str) -> float:
         return float({"true": "1", "false": "0"}.get(text.lower(), text))
     except ValueError:
         return np.nan
+
+
+@lru_cache(maxsize=1024)
+def _truth_of_text(text: str, choices: tuple[str, ...]) -> float:
+    """Words in a tag that should hold a number are a fault, and do not mean false."""
+    number, numbers = as_number(text.strip()), [*map(as_number, choices)]
+    if text.strip() in choices or any(number == each for each in numbers):
+        return 1.0
+    return np.nan if np.isnan(number) and not np.isnan(numbers).any() else 0.0
 
 
 class Conditions:
@@ -46,7 +56,7 @@ class Conditions:
             good = self._image.status[self.tags] & NOT_GOOD == 0
             columns = np.flatnonzero(np.isnan(value) & ~self._plain & good)
             truth[columns] = [
-                text[tag].strip() in self._choices[column] if tag in text else np.nan
+                _truth_of_text(text[tag], self._choices[column]) if tag in text else np.nan
                 for column, tag in zip(columns.tolist(), self.tags[columns].tolist(), strict=True)
             ]
         self.truth = truth

@@ -167,11 +167,12 @@ def _path_result(case: Case, path: int, role: str) -> PathResult:
 
 
 def _notes(fit: Fit, feedback: Feedback | None) -> list[str]:
+    closed = feedback and feedback.excited
     said = {
         "the log starts mid-transient; its initial state was fitted too": fit.structure.unsettled,
         "the PV drifts steadily; the drift was fitted too": fit.structure.drift,
         "the PV integrates: gains are per second": fit.structure.integrating,
-        "the loop was in automatic; the fit allows for that": feedback and feedback.excited,
+        "the loop was in automatic for some or all of the time; the fit allows for that": closed,
     }
     return [text for text, applies in said.items() if applies]
 
