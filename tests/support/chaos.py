@@ -142,10 +142,10 @@ class Chaos:
         error = self._error = values["TIC101.SP"] - values["TIC101.PV"]
         # What feedback may do in a scan: the PI's proportional and integral moves.
         feedback = 0.3 * (abs(error - before) + max(abs(error), abs(before)) / 40)
-        self._feedback_moves.append(feedback)
-        # A ratio scales the PID's moves with it.
+        # A ratio scales the PID's moves with it, and they may arrive after a retune has removed it.
         is_ratio = self.config.loops["TIC101"].feedforward["d"].kind == "ratio"
-        allowed = (10 if is_ratio else 1) * max(self._feedback_moves) + 0.1
+        self._feedback_moves.append(feedback * (10 if is_ratio else 1))
+        allowed = max(self._feedback_moves) + 0.1
         if not self.settling:
             self.scans_checked += 1
             move = abs(values["TV101.OUT"] - valve)
