@@ -1,9 +1,19 @@
+import gc
+
 import pytest
 from asyncua import Client, ua
 
 from ffgate.common.errors import InputError, RunError
 from ffgate.plantsim import Plant
 from tests.support.cli import ffgate
+
+
+async def test_a_closed_plant_leaves_little_for_the_garbage_collector():
+    gc.collect()
+    before = len(gc.get_objects())
+    async with Plant("reactor"):
+        while_open = len(gc.get_objects()) - before
+    assert len(gc.get_objects()) - before < while_open / 10
 
 
 async def test_any_client_can_browse_read_and_upset_the_plant():

@@ -75,6 +75,8 @@ class TagServer:
     async def stop(self) -> None:
         await self.go_down()
         await self.asyncua.iserver.stop()
+        # Left to the garbage collector, its 400,000 objects would stall some later gateway.
+        self.asyncua.iserver.aspace.clear()
 
     async def listen(self) -> None:
         parts = urlsplit(self.url)
