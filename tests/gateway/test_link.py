@@ -6,6 +6,7 @@ import pytest
 from asyncua import ua
 
 from ffgate.gateway import Gateway
+from ffgate.gateway.opcua.link import Link
 from ffgate.gateway.opcua.session import Session
 from ffgate.plantsim import Plant
 from tests.support.live import BUMP, acts, beats, both_remote, live_config
@@ -83,6 +84,26 @@ async def test_a_frozen_clock_stops_the_scans_but_not_the_health_check(plant):
             await plant.until(lambda: not plant.read("TV101.REMOTE"), within=5)
             assert (await get(f"{gateway.http_url}/healthz"))[0] == 200
         await both_remote(plant, within=5)
+
+
+async def test_a_clocks_read_that_was_held_up_is_not_acted_on(plant, monkeypatch):
+    async with engaged(
+        plant, live_config(plant.url) | {"clock": "nsu=urn:plant;s=Clock"}
+    ) as gateway:
+        await acts(plant)
+        valve, refresh = plant.trend("TV101.OUT")["TV101.OUT"], Link.refresh
+
+        async def held_up(link):
+            monkeypatch.undo()
+            current = await refresh(link)
+            await plant.write("TT100.SET", 90)
+            await plant.advance(1.3)  # short of the watchdog
+            return current
+
+        monkeypatch.setattr(Link, "refresh", held_up)
+        await beats(plant, 8)
+        assert np.ptp(valve) < BUMP
+        assert await metric(gateway.http_url, "stalls_total") == 1
 
 
 async def test_names_stay_text_in_the_metrics(plant):

@@ -79,7 +79,7 @@ class Scanner:
                 while not (await link.ticked.wait() and self._clock_calls_for_a_scan()):
                     pass
         before, now = self._plant_time, math.nan
-        if await link.refresh():
+        if await self._read_afresh():
             now = float(image.numbers()[clock])
             if math.isnan(now):
                 line = f"the clock {image.nodes[clock]} {tag_fault(image, clock)}; all loops wait"
@@ -95,6 +95,13 @@ class Scanner:
             due, _ = self._schedule.take(now)
         passed = 0.0 if math.isnan(now) else now - before
         await self._scan(due or dict.fromkeys(self.control.banks, 0.0), passed, not math.isnan(now))
+
+    async def _read_afresh(self) -> bool:
+        """A reply that was held up shows the plant, and its clock, as they were before the wait."""
+        current = await self._link.refresh()
+        if current and steady_time() - self._scanned_at > _STALL:
+            return await self._link.refresh()
+        return current
 
     def _look_for_a_stall(self, plant_seconds: float) -> None:
         """A clock may leap by itself. It is a stall only if we have not been looking either."""
