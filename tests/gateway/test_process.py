@@ -87,6 +87,7 @@ async def test_an_http_port_that_another_program_holds_is_an_error(plant, tmp_pa
     async with started("run", config) as gateway:
         assert await gateway.process.wait() == 1
         await gateway.logs(f"cannot serve HTTP on {address}: address already in use")
+        await gateway.logs("change `http` in the config")
 
 
 async def test_a_standby_takes_over_and_the_old_one_wakes_to_stand_by(plant, config):
